@@ -1,0 +1,1 @@
+"""The simulator proper. Start at ``cycle.py``; docs/architecture.md has the map."""

@@ -1,0 +1,258 @@
+"""The root coordinator: the nursery that holds the models, and the task that drives the cycle."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import gc
+from collections.abc import Awaitable, Callable, Iterator
+from typing import Any
+
+import trio
+from trio.lowlevel import enable_ki_protection
+
+from devsio.errors import Cancelled, TimeError, UsageError
+from devsio.kernel import hosting
+from devsio.kernel.cycle import IDLE, INTERRUPTED, Kernel
+from devsio.kernel.mistakes import foreign_wait, model_error
+from devsio.kernel.network import Network
+from devsio.kernel.outside import Outside
+from devsio.kernel.scopes import tasks_under
+from devsio.kernel.signals import AWAY, DONE, JOINING, LEAVING, SUSPENDED
+from devsio.kernel.tasks import AWAY_TASK, CORE, Instance, Task
+from devsio.kernel.trio_private import cancel_status_of
+from devsio.model.function import FunctionModel
+from devsio.model.ports import Model
+
+_MAX_CANCELLATIONS = 2000  # of one model, before it counts as refusing to end
+
+
+class Coordinator:
+    """Use as ``start``, ``advance`` any number of times, then ``end_models``."""
+
+    def __init__(self, kernel: Kernel, model: Model) -> None:
+        self.kernel = kernel
+        with collector_paused():
+            self.network = Network(kernel, model)
+        self.nursery: trio.Nursery
+        # What happens when a task enters ds.outside(). It must see to `block.resume()`, then or
+        # in a later round. With None, the run waits for the block and carries on where it was.
+        self.on_outside: Callable[[Outside], Awaitable[None]] | None = None
+        self._block: Outside | None = None
+        self._cycle = kernel.cycle()
+        self._context = contextvars.copy_context()
+        self._context.run(CORE.set, kernel)
+        self._context.run(AWAY_TASK.set, None)
+
+    async def start(self, instances: list[Instance]) -> None:
+        """Give each model its trio task, and run it to its first wait."""
+        kernel = self.kernel
+        with collector_paused():
+            await self._spawn(instances)
+            kernel.ready += [instance.task for instance in instances]
+            started = self._drive(kernel.run_ready)
+        while not started:
+            await self._attend()
+            started = self._drive(kernel.run_ready)
+        if kernel.monitor is not None:
+            kernel.monitor.round_ended()
+
+    async def advance(self, until: Any = None, *, one_round: bool = False) -> bool:
+        """Run the rounds up to and at ``until``, or just the first. True if there was any."""
+        kernel = self.kernel
+        now = kernel.agenda.time()
+        if until is not None and until < now:
+            raise TimeError(f"cannot run until t={until}: the clock reads {now} already")
+        kernel.limit(now if kernel.stopped else until)
+        kernel.single_step = one_round
+        serial = kernel.serial
+        if self._block is not None:  # the last call was cancelled in the middle of a round
+            serial -= 1
+            await self._await_block()
+        else:
+            await self._apply_changes()
+        while (reason := self._drive(self._cycle.__next__)) is not IDLE:
+            if reason is INTERRUPTED:
+                await self._attend()
+                continue
+            await self._apply_changes()
+            if one_round:
+                return True
+            await trio.lowlevel.checkpoint()
+        if until is not None and not kernel.stopped and kernel.agenda.time() < until:
+            self._drive(kernel.end_instant, until)
+            kernel.agenda.skip_to_limit()
+            kernel.round = -1
+        return kernel.serial != serial
+
+    def next_time(self) -> Any:
+        """The instant of the next round, or None if nothing is due."""
+        kernel = self.kernel
+        if kernel.mail or kernel.agenda.soon:
+            return kernel.agenda.time()
+        return None if kernel.stopped else kernel.agenda.peek()
+
+    def sample(self, read: Callable[[], Any], at: Any = None) -> Any:
+        """Call a probe between rounds, with ``ds.now()`` reading ``at``."""
+        self.kernel.frozen = at
+        try:
+            return read() if CORE.get(None) is self.kernel else self._context.run(read)
+        finally:
+            self.kernel.frozen = None
+
+    @enable_ki_protection
+    async def end_models(self, instances: list[Instance]) -> list[BaseException]:
+        """Cancel the models and see their ``finally`` blocks out. Returns what those raised."""
+        kernel = self.kernel
+        kernel.ready = []
+        self._block = None
+        for instance in instances:
+            instance.ending = True
+            instance.stamp = kernel.serial
+        for attempt in range(_MAX_CANCELLATIONS + 1):
+            instances = [instance for instance in instances if instance.host is not None]
+            if not instances:
+                break
+            if attempt == _MAX_CANCELLATIONS:
+                for instance in instances:
+                    self._give_up_on(instance)
+                break
+            with collector_paused():
+                away = _cancel_all(instances)
+                if not away:
+                    finished = self._drive(kernel.run_ready)
+            if away:
+                for block in away:
+                    await self._see_out(block)
+                finished = self._drive(kernel.run_ready)
+            if not finished:
+                await self._finish_cleanup()
+        errors, kernel.cleanup_errors = kernel.cleanup_errors, []
+        return errors
+
+    def _drive(self, function: Callable[..., Any], *args: Any) -> Any:
+        kernel = self.kernel
+        kernel.host = trio.lowlevel.current_task()
+        kernel.host_status = cancel_status_of(kernel.host)
+        try:
+            return self._context.run(function, *args)
+        finally:
+            kernel.task = None
+
+    @enable_ki_protection
+    async def _spawn(self, instances: list[Instance]) -> None:
+        def spawn_all() -> None:
+            for instance in instances:
+                model = instance.node.model
+                host = (
+                    hosting.host_function if type(model) is FunctionModel else hosting.host_machine
+                )
+                self.nursery.start_soon(host, instance, model, name=instance.path)
+
+        self._context.run(spawn_all)
+        for instance in instances:
+            while instance.host is None:
+                await trio.lowlevel.cancel_shielded_checkpoint()
+
+    async def _apply_changes(self) -> None:
+        while self.kernel.changes:
+            changes, self.kernel.changes = self.kernel.changes, []
+            for change in changes:
+                await change()
+
+    async def _attend(self) -> None:
+        """Deal with a task that entered ds.outside(), or used trio without doing so."""
+        (task, signal), self.kernel.interruption = self.kernel.interruption, None
+        if signal is not LEAVING:
+            error = foreign_wait(signal)
+            task.instance.ending = True
+            self.kernel.ready = []
+            await hosting.repel(task, signal, error)
+            await self._finish_cleanup()
+            self.kernel.cleanup_errors.clear()  # echoes of `error`
+            raise model_error(task, error)
+        block = self._let_out(task)
+        if self.on_outside is None:
+            self._block = block
+            await self._await_block()
+        else:
+            await self.on_outside(block)
+
+    def _let_out(self, task: Task) -> Outside:
+        block = task.waitable
+        assert isinstance(block, Outside)
+        if task.nursery is not None:
+            self.nursery.start_soon(block.escort, name=task.instance.path)
+        return block
+
+    async def _await_block(self) -> None:
+        assert self._block is not None
+        await self._block.finished.wait()
+        self._block.resume()
+        self._block = None
+        self.kernel.ready.insert(0, self.kernel.ready.pop())
+
+    async def _see_out(self, block: Outside) -> None:
+        while not block.finished.is_set():
+            try:
+                with trio.CancelScope(shield=True):
+                    await block.finished.wait()
+            except KeyboardInterrupt as interrupt:
+                block.scope.cancel()
+                self.kernel.cleanup_errors.append(interrupt)
+        block.resume()
+
+    async def _finish_cleanup(self) -> None:
+        """Run the ready tasks of ending models, whatever they await."""
+        kernel = self.kernel
+        repelled = 0
+        while True:
+            if kernel.interruption is not None:
+                (task, signal), kernel.interruption = kernel.interruption, None
+                if signal is LEAVING:
+                    await self._see_out(self._let_out(task))
+                elif signal is not SUSPENDED and repelled < _MAX_CANCELLATIONS:
+                    repelled += 1
+                    await hosting.repel(task, signal, foreign_wait(signal))
+            if self._drive(kernel.run_ready):
+                return
+
+    def _give_up_on(self, instance: Instance) -> None:
+        hosting.abandon(instance, tasks_under(instance.task))
+        error = UsageError(
+            "it catches ds.Cancelled and carries on, so it cannot be ended. "
+            "Write `except Exception:` instead of a bare `except:`"
+        )
+        self.kernel.cleanup_errors.append(model_error(instance.task, error))
+
+
+def _cancel_all(instances: list[Instance]) -> list[Outside]:
+    """Queue every task to be cancelled. Returns the blocks of those that are with trio."""
+    away = []
+    for instance in instances:
+        first = instance.task
+        if first.coro is None:
+            hosting.release_machine(instance)
+            continue
+        for task in (first,) if first.scope is None else tasks_under(first):
+            task.cancelled = True
+            if task.state == AWAY:
+                assert isinstance(task.waitable, Outside)
+                task.waitable.scope.cancel()
+                away.append(task.waitable)
+            elif task.state != JOINING and task.state != DONE:
+                task.withdraw()
+                task.throw(Cancelled())
+    return away
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Starting or ending many models makes no garbage, but would trigger many full passes."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

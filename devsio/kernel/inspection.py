@@ -1,0 +1,71 @@
+"""Says what a task waits for, and where. Nothing here changes a run."""
+
+from __future__ import annotations
+
+import gc
+import os
+from types import FrameType
+from typing import Any
+
+import trio
+
+from devsio.kernel.machine import Machine
+from devsio.kernel.ports import In
+from devsio.kernel.signals import DONE, SLEEPING
+from devsio.kernel.tasks import Task
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_KERNEL = os.path.dirname(__file__) + os.sep
+_TRIO = os.path.dirname(trio.__file__) + os.sep
+
+
+def waits_for(task: Task) -> str | None:
+    """The ports, resource or the like that the task waits for; None if only time can wake it."""
+    if isinstance(task, Machine):
+        names = [name for name, port in task.instance.ports.items() if type(port) is In]
+        return " or ".join(names) or None
+    return None if task.waitable is None else task.waitable.describe() or None
+
+
+def describe(task: Task) -> str:
+    """A phrase such as "sleeps 5", "waits for jobs, at most 5" or "done"."""
+    if task.state == DONE:
+        return "done"
+    what = waits_for(task)
+    if task.bucket is None:
+        if what is not None:
+            return f"waits for {what}"
+        return "sleeps for ever" if task.state == SLEEPING else "passive"
+    delay = f"{task.delay:.6g}" if isinstance(task.delay, float) else task.delay
+    return f"sleeps {delay}" if what is None else f"waits for {what}, at most {delay}"
+
+
+def frames(task: Task) -> list[FrameType]:
+    """The frames in which the task is suspended, outermost first, without the kernel's own."""
+    found = []
+    awaited: Any = task.coro
+    while awaited is not None:
+        if type(awaited).__name__.startswith("async_generator_a"):  # it hides its generator
+            awaited = next(
+                filter(lambda it: hasattr(it, "ag_frame"), gc.get_referents(awaited)), None
+            )
+        prefix = next((it for it in ("cr", "ag") if hasattr(awaited, f"{it}_frame")), None)
+        if prefix is None:
+            break
+        frame = getattr(awaited, f"{prefix}_frame")
+        if frame is not None and not is_kernel_file(frame.f_code.co_filename):
+            found.append(frame)
+        awaited = getattr(awaited, f"{prefix}_await")
+    return found
+
+
+def user_frame(task: Task) -> FrameType | None:
+    """The innermost frame that the user wrote, or else that of the library model."""
+    found = frames(task)
+    own = [frame for frame in found if not frame.f_code.co_filename.startswith(_PACKAGE)]
+    return own[-1] if own else found[0] if found else None
+
+
+def is_kernel_file(filename: str) -> bool:
+    """Whether the file is the kernel's or trio's. Compiled modules give relative names."""
+    return filename.startswith((_KERNEL, _TRIO, "devsio/", "devsio\\"))

@@ -1,0 +1,1 @@
+"""Blueprints: what users build, and a run only reads."""

@@ -1,0 +1,1 @@
+"""Exact time: rational, irrational and uncertain."""
