@@ -66,7 +66,7 @@ hashables = st.one_of(
     st.fractions(),
     st.decimals(allow_nan=False),
     st.complex_numbers(allow_nan=False),
-    st.datetimes(),
+    st.datetimes().map(lambda moment: moment.replace(fold=0)),
     st.dates(),
     st.timedeltas(),
     st.fractions(max_denominator=10**6, min_value=-(10**9), max_value=10**9).map(Time),
