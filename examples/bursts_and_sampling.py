@@ -1,0 +1,32 @@
+"""Iterative specifications: a meter pulls a tank's level only when a burst of knocks asks for it.
+
+    knocks ──▶ burst_detector ── burst ──▶ sample ─ Sampled(tank) ──▶ level
+
+The tank has no events of its own. Its level is worked out when it is read.
+"""
+
+import devsio as ds
+
+
+class Tank(ds.iterative.Component):
+    def initial(self):
+        return 100.0
+
+    def evolve(self, level, elapsed):
+        return level * 0.5 ** float(elapsed / 10)
+
+
+def gauge():
+    top = ds.Coupled("gauge", inputs=["knocks"], outputs=["level"])
+    ear = top.add(ds.iterative.burst_detector(silence=1, min_events=3))
+    plant = top.add(ds.iterative.Sampled({"tank": Tank()}))
+    top.connect(top.knocks, ear.events)
+    top.connect(ear.burst, plant.sample, translate=lambda burst: "tank")
+    top.connect(plant.tank, top.level)
+    return top
+
+
+if __name__ == "__main__":
+    knocks = [(time, "knocks", None) for time in (3, 8, 8.5, 9, 14, 14.5, 17, 18, 18.5, 19)]
+    for event in ds.run(gauge(), inputs=knocks).outputs:
+        print(f"level {event.value:g} at {event.time}")
