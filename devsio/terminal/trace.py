@@ -1,0 +1,183 @@
+"""The streamed trace: a row for each transition."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+
+from devsio.terminal.console import (
+    IN_STYLE,
+    KIND_STYLES,
+    MODEL_STYLE,
+    OUT_STYLE,
+    make_console,
+    painter,
+)
+from devsio.terminal.outlet import open_writer
+from devsio.terminal.paths import Selection, short_name
+from devsio.terminal.text import brief, brief_time, cut, cut_start, pad, safe, width_of
+
+if TYPE_CHECKING:
+    from devsio.kernel.coordinator import Coordinator
+    from devsio.tracing import Tracer, Transition
+
+MAX_MESSAGES = 12  # shown for each direction of one transition
+_NARROW, _ROOMY = 72, 96  # columns
+_ENDLESS = 1 << 30
+
+
+class TraceView:
+    """A tracer that lays transitions out in columns.
+
+    In a terminal, what does not fit goes on further lines. In a pipe a transition is one line,
+    however long, so that grep finds all of it. ``exact`` shows times and values in full.
+    """
+
+    def __init__(
+        self,
+        console: Console,
+        write: Callable[[str], object],
+        paths: Collection[str],
+        *,
+        only: Sequence[str] = (),
+        exact: bool = False,
+    ) -> None:
+        self._write = write
+        self._paint = painter(console)
+        self._only = Selection(only) if only else None
+        self._exact = exact
+        self._width = width = console.width if console.is_terminal else _ENDLESS
+        self._narrow = width < _NARROW
+        self._places = 6 if width >= _ROOMY else 3
+        self._time_width = 5 if self._narrow else self._places + 4
+        self._longest_name = max(8, width // 5)
+        names = (short_name(path) for path in paths if self._only is None or path in self._only)
+        self._name_width = min(max(map(width_of, names), default=0), self._longest_name, 40)
+        self._name_width = max(self._name_width, len("model"))
+        self._messages_width = 0  # set with the header
+        self._last_time: Any = None
+        self._time_text = ""
+
+    def __call__(self, transition: Transition) -> None:
+        if self._only is None or transition.path in self._only:
+            self._write(self.format(transition))
+
+    def format(self, transition: Transition) -> str:
+        """The transition's lines, after the header if they are the first."""
+        paint = self._paint
+        fresh = self._last_time is None or transition.time != self._last_time
+        if fresh:
+            self._last_time = time = transition.time
+            self._time_text = safe(time if self._exact else brief_time(time, self._places))
+            self._time_width = max(self._time_width, len(self._time_text))
+        name = cut_start(safe(short_name(transition.path)), self._longest_name)
+        if width_of(name) <= 40:
+            self._name_width = max(self._name_width, width_of(name))
+        header = "" if self._messages_width else self._header()
+        round_text = f"+{transition.round:<2}" if transition.round else "   "
+        kind = safe(transition.kind)
+        lead = (
+            f"{paint(self._time_text.rjust(self._time_width), 'bold' if fresh else 'dim')}"
+            f" {paint(round_text, 'dim')}{paint(pad(name, self._name_width), MODEL_STYLE)}  "
+            f"{paint(self._kind(kind), KIND_STYLES.get(kind, ''))}"
+        )
+        indent = self._indent()
+        if self._width - indent < 20:  # no room beside the name, so the rest goes under it
+            indent, lead = 4, f"{lead.rstrip()}\n    "
+        lines = self._details(transition, self._width - indent)
+        return f"{header}{lead}{(chr(10) + ' ' * indent).join(lines)}\n"
+
+    def _kind(self, kind: str) -> str:
+        if self._narrow:
+            return {"start": "new ", "input": "in  "}.get(kind) or f"{kind[:3]:<4}"
+        return f"{kind:<9} "
+
+    def _indent(self) -> int:
+        return self._time_width + 4 + self._name_width + 2 + len(self._kind(""))
+
+    def _header(self) -> str:
+        room = self._width - self._indent()
+        self._messages_width = max(1, min(32, room * 2 // 5 if room >= 40 else 0))
+        rest = "messages, state" if room < 40 else f"{'messages':<{self._messages_width}}state"
+        names = f"{'time':>{self._time_width}}    {'model':<{self._name_width}}  "
+        line = cut(
+            f"{names}{'' if self._narrow else 'event':<{len(self._kind(''))}}{rest}", self._width
+        )
+        return self._paint(line, "dim") + "\n"
+
+    def _details(self, transition: Transition, room: int) -> list[str]:
+        """The messages, then the state and its line, flowed into lines of ``room`` cells."""
+        paint = self._paint
+        lines, line, used = [], "", 0
+        pieces = self._messages("←", transition.inputs, IN_STYLE)
+        pieces += self._messages("→", transition.outputs, OUT_STYLE)
+        pieces += [("»", "italic", " " + safe(text)) for text in transition.logs]
+        for label, style, value in pieces:
+            size = width_of(label) + width_of(value)
+            if used and used + 2 + size > room:
+                lines.append(line)
+                line, used = "", 0
+            if size > room:
+                label = cut(label, room)
+                value, size = cut(value, room - width_of(label)), room
+            gap = "  " if used else ""
+            line += f"{gap}{paint(label, style)}{paint(value, style if label == '»' else '')}"
+            used += len(gap) + size
+
+        if state := cut(safe(transition.state), room):
+            size = width_of(state)
+            column = self._messages_width if self._messages_width > 1 else 0
+            start = max(used + 2 if used else 0, min(column, room - size))
+            if start + size > room:
+                lines.append(line)
+                line, used, start = "", 0, min(column, room - size)
+            line += " " * (start - used) + paint(state, "bold red" if state == "failed" else "")
+            if transition.line:
+                line += paint(self._place(transition, size, room - start - size), "dim")
+        return [*lines, line]
+
+    def _place(self, transition: Transition, state_width: int, room: int) -> str:
+        """As much of the file and line as fits, in a column if that can be."""
+        gap = max(2, 24 - state_width)
+        whole = f"{safe(os.path.basename(transition.file))}:{transition.line}"
+        short = f":{transition.line}"
+        for place in (" " * gap + whole, " " * gap + short, " " + short):
+            if width_of(place) <= room:
+                return place
+        return ""
+
+    def _messages(
+        self, arrow: str, messages: list[tuple[str, Any]], style: str
+    ) -> list[tuple[str, str, str]]:
+        shown = messages if self._exact else messages[:MAX_MESSAGES]
+        pieces = [(f"{arrow} {safe(port)}", style, " " + self._value(it)) for port, it in shown]
+        if len(shown) < len(messages):
+            pieces.append((f"{arrow} {len(messages) - len(shown):,} more", "dim", ""))
+        return pieces
+
+    def _value(self, value: Any) -> str:
+        if self._exact:
+            with contextlib.suppress(Exception):
+                return safe(repr(value))
+        return brief(value)
+
+
+@contextlib.contextmanager
+def open_trace_view(
+    paths: Collection[str], *, paced: bool = False, only: Sequence[str] = (), exact: bool = False
+) -> Iterator[TraceView]:
+    """A view on standard output. If the run is ``paced`` it never waits for the terminal."""
+    console = make_console()
+    with open_writer(console.file, paced=paced) as write:
+        yield TraceView(console, write, paths, only=only, exact=exact)
+
+
+def open_terminal_trace(coordinator: Coordinator) -> contextlib.AbstractContextManager[Tracer]:
+    """The tracer behind ``trace=True``."""
+    kernel = coordinator.kernel
+    paced = bool(kernel.services.get("realtime"))
+    return open_trace_view([kernel.top.path, *kernel.instances], paced=paced)
