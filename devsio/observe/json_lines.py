@@ -1,0 +1,63 @@
+"""The frame of our JSON Lines files: a header with a version, records, and a closing line."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from devsio.errors import TimeError
+from devsio.observe.files import FileError, FilePath, reporting
+from devsio.time.rational import Time
+from devsio.values import Opaque, encode
+
+VERSION = 1
+
+dumps = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def value_as_json(value: Any) -> str:
+    return dumps(encode(value, lenient=True))
+
+
+def header_line(kind: str, **fields: Any) -> str:
+    return dumps({"format": f"devsio-{kind}", "version": VERSION, **fields}) + "\n"
+
+
+def read_records(path: FilePath, kind: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each line's number and object, the header first. A last line that was cut off is skipped."""
+    with reporting(path, "read"), open(path, encoding="utf-8-sig", errors="replace") as file:
+        header = _parse(file.readline(100_000))
+        if header is None or header.get("format") != f"devsio-{kind}":
+            found = "" if header is None else header.get("format")
+            problem = f"its format is {found!r:.40}" if found else "its first line is not a header"
+            raise FileError(path, 1, f"this is not a {kind} file in JSON Lines (.jsonl): {problem}")
+        if header.get("version") != VERSION:
+            problem = (
+                f"it has version {header.get('version')!r:.20}, and this devsio reads {VERSION}"
+            )
+            raise FileError(path, 1, problem)
+        yield 1, header
+        for number, line in enumerate(file, 2):
+            if (record := _parse(line)) is not None:
+                yield number, record
+            elif line.strip() and line.endswith("\n"):
+                raise FileError(path, number, f"{line.strip()!r:.60} is not a JSON object")
+
+
+def _parse(line: str) -> dict[str, Any] | None:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return record if isinstance(record, dict) else None
+
+
+def stored_time(text: Any) -> Any:
+    """The time that was written as ``text``. One that is not rational stays text."""
+    if not isinstance(text, str):
+        raise TypeError(f"a time is stored as text, not as {text!r:.40}")
+    try:
+        return Time(text)
+    except TimeError:
+        return Opaque(text)
