@@ -80,8 +80,14 @@ def load_model(target: str, settings: Iterable[tuple[str, str]] = ()) -> Model:
 
 def load_builder(target: str, settings: Iterable[tuple[str, str]] = ()) -> Callable[..., Any]:
     """The function that builds the model, with the settings bound. It takes further keywords."""
+    return builder_in(load_module(split_target(target)[0]), target, settings)
+
+
+def builder_in(
+    module: types.ModuleType, target: str, settings: Iterable[tuple[str, str]] = ()
+) -> Callable[..., Any]:
+    """Like ``load_builder``, for a file that is loaded already."""
     file, name = split_target(target)
-    module = load_module(file)
     name = name or _default_name(module, file)
     if not hasattr(module, name):
         raise UsageError(f"{file} has no {name!r}. {suggest(name, _candidates(module))}")
