@@ -9,19 +9,17 @@ import attrs
 
 import devsio as ds
 from devsio.errors import CouplingError, UsageError
-from devsio.formalisms._stepped import (
+from devsio.formalisms._checks import (
     ZERO,
     Bag,
-    Clocked,
     Message,
-    Progress,
-    Scheduled,
     Select,
     check_select,
     choose,
     duration,
     messages,
 )
+from devsio.formalisms._stepped import Parts, Progress, Scheduled
 
 __all__ = ["Atomic", "Coupled"]
 
@@ -47,12 +45,9 @@ class Atomic(ds.Atomic):
         return state
 
 
-@attrs.define(eq=False)
-class _Network(Clocked[str]):
-    states: dict[str, Any] = attrs.Factory(dict)
-    last: dict[str, ds.Time] = attrs.field(factory=dict, repr=False)
-    ranks: dict[str, int] = attrs.field(factory=dict, repr=False)
-    routes: dict[_End, list[tuple[_End, _Translate]]] = attrs.field(factory=dict, repr=False)
+@attrs.define(eq=False, repr=False)
+class _Network(Parts):
+    routes: dict[_End, list[tuple[_End, _Translate]]] = attrs.Factory(dict)
 
 
 class Coupled(Scheduled[_Network]):
@@ -118,7 +113,7 @@ class Coupled(Scheduled[_Network]):
 
     def _start(self, outbox: list[Message]) -> _Network:
         check_select(self._select, self._models)
-        core = _Network(ranks={name: rank for rank, name in enumerate(self._models)})
+        core = _Network()
         owners = {id(model): name for name, model in self._models.items()}
         for coupling in self._wiring.couplings:
             source, target = (
@@ -131,7 +126,7 @@ class Coupled(Scheduled[_Network]):
         return core
 
     def _fire(self, core: _Network) -> list[Message]:
-        name = choose(self._select, sorted(core.calendar.earliest(), key=core.ranks.__getitem__))
+        name = choose(self._select, core.calendar.earliest())
         model, state = self._models[name], core.states[name]
         try:
             sent = messages(model.output(state), model.outputs, f"{name}.output")

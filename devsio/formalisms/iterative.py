@@ -12,18 +12,8 @@ import attrs
 
 import devsio as ds
 from devsio.errors import DevsioError, UsageError
-from devsio.formalisms._stepped import (
-    NEVER,
-    ZERO,
-    Bag,
-    Clocked,
-    Message,
-    Progress,
-    Scheduled,
-    check_known,
-    duration,
-    names,
-)
+from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration, names
+from devsio.formalisms._stepped import Parts, Progress, Scheduled
 
 __all__ = [
     "Component",
@@ -190,11 +180,9 @@ class Component:
         return state
 
 
-@attrs.define(eq=False)
-class _Lazy(Clocked[str]):
-    states: dict[str, Any]
-    held: dict[str, Any]
-    since: dict[str, ds.Time] = attrs.field(repr=False)
+@attrs.define(eq=False, repr=False)
+class _Lazy(Parts):
+    held: dict[str, Any] = attrs.Factory(dict)
 
 
 class Sampled(Scheduled[_Lazy]):
@@ -211,10 +199,11 @@ class Sampled(Scheduled[_Lazy]):
         if not isinstance(inputs, Mapping | None):
             raise UsageError(f"inputs are written {{port: first value}}, not {inputs!r}")
         self._components = dict(components)
-        self._ranks = {name: rank for rank, name in enumerate(components)}
         self._held = dict(inputs or {})
         self.inputs = ("sample", *self._held)
         self.outputs = tuple(components)
+        if shared := [name for name in self.inputs if name in components]:
+            raise UsageError(f"{shared[0]!r} names both a component and an input: rename one")
         readable = self._components | self._held
         for name, part in components.items():
             if not isinstance(part, Component):
@@ -227,20 +216,20 @@ class Sampled(Scheduled[_Lazy]):
         # A copy evolves, so that looking cannot change how the run's own steps round.
         return {
             name: part.read(
-                part.evolve(copy.deepcopy(core.states[name]), core.now + elapsed - core.since[name])
+                part.evolve(copy.deepcopy(core.states[name]), core.now + elapsed - core.last[name])
             )
             for name, part in self._components.items()
         }
 
     def _start(self, outbox: list[Message]) -> _Lazy:
         states = {name: part.initial() for name, part in self._components.items()}
-        core = _Lazy(states, dict(self._held), dict.fromkeys(states, ZERO))
+        core = _Lazy(states, dict.fromkeys(states, ZERO), held=dict(self._held))
         for name in states:
             self._book(core, name)
         return core
 
     def _fire(self, core: _Lazy) -> list[Message]:
-        due = sorted(core.calendar.earliest(), key=self._ranks.__getitem__)
+        due = core.calendar.earliest()
         samples = {
             name: {source: self._read(core, source) for source in self._components[name].sources}
             for name in due
@@ -261,10 +250,10 @@ class Sampled(Scheduled[_Lazy]):
         core.calendar.book(name, core.now + duration(delay, f"time_to_sample of {name!r}"))
 
     def _evolved(self, core: _Lazy, name: str) -> Any:
-        if core.since[name] != core.now:
-            elapsed = core.now - core.since[name]
+        if core.last[name] != core.now:
+            elapsed = core.now - core.last[name]
             core.states[name] = self._components[name].evolve(core.states[name], elapsed)
-            core.since[name] = core.now
+            core.last[name] = core.now
         return core.states[name]
 
     def _read(self, core: _Lazy, name: str) -> Any:

@@ -10,14 +10,11 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import (
+from devsio.formalisms._checks import (
     NEVER,
     ZERO,
     Bag,
-    Clocked,
     Message,
-    Progress,
-    Scheduled,
     Select,
     as_duration,
     check_known,
@@ -27,6 +24,7 @@ from devsio.formalisms._stepped import (
     messages,
     names,
 )
+from devsio.formalisms._stepped import Parts, Progress, Scheduled
 
 __all__ = ["Component", "Model", "Total", "View"]
 
@@ -39,16 +37,10 @@ class Total:
     elapsed: ds.Time = attrs.field(converter=as_duration)
 
 
-@attrs.define(eq=False)
-class _Parts(Clocked[str]):
-    states: dict[str, Any]
-    last: dict[str, ds.Time] = attrs.field(repr=False)
-
-
 class View(Mapping[str, Any]):
     """The states that the component ``name`` may read, by name. ``state`` is its own."""
 
-    def __init__(self, name: str, readable: Mapping[str, None], parts: _Parts) -> None:
+    def __init__(self, name: str, readable: Mapping[str, None], parts: Parts) -> None:
         self.name = name
         self._readable = readable
         self._parts = parts
@@ -123,7 +115,7 @@ class Component:
         return first
 
 
-class Model(Scheduled[_Parts]):
+class Model(Scheduled[Parts]):
     """Components that share their states. Its ports are theirs, and each state is a probe.
 
     Those due at one instant go one at a time, in the order of ``select`` (see ``classic.Coupled``).
@@ -158,17 +150,17 @@ class Model(Scheduled[_Parts]):
         self.inputs = tuple(self._listeners)
         self.outputs = tuple(dict.fromkeys(outputs))
 
-    def observe(self, state: Progress[_Parts], elapsed: Any) -> dict[str, Any]:
+    def observe(self, state: Progress[Parts], elapsed: Any) -> dict[str, Any]:
         return dict(state.core.states)
 
-    def _start(self, outbox: list[Message]) -> _Parts:
+    def _start(self, outbox: list[Message]) -> Parts:
         states = {name: part.initial() for name, part in self._components.items()}
-        core = _Parts(states, dict.fromkeys(states, ZERO))
+        core = Parts(states, dict.fromkeys(states, ZERO))
         self._reschedule(core, states)
         return core
 
-    def _fire(self, core: _Parts) -> list[Message]:
-        due = sorted(core.calendar.earliest(), key=self._ranks.__getitem__)
+    def _fire(self, core: Parts) -> list[Message]:
+        due = core.calendar.earliest()
         sent, writes = [], {}
         for name in due if self._parallel else [choose(self._select, due)]:
             part, view = self._components[name], self._view(core, name)
@@ -177,7 +169,7 @@ class Model(Scheduled[_Parts]):
         self._commit(core, writes)
         return sent
 
-    def _take(self, core: _Parts, bag: Bag) -> list[Message]:
+    def _take(self, core: Parts, bag: Bag) -> list[Message]:
         listeners = {name for port in bag for name in self._listeners[port]}
         writes = {}
         for name in sorted(listeners, key=self._ranks.__getitem__):
@@ -189,7 +181,7 @@ class Model(Scheduled[_Parts]):
         self._commit(core, writes, restart=False)
         return []
 
-    def _commit(self, core: _Parts, writes: Mapping[str, Any], restart: bool = True) -> None:
+    def _commit(self, core: Parts, writes: Mapping[str, Any], restart: bool = True) -> None:
         proposals: dict[str, dict[str, Any]] = {}
         for writer, written in writes.items():
             if not isinstance(written, Mapping | None):
@@ -214,7 +206,7 @@ class Model(Scheduled[_Parts]):
             core.states[name], core.last[name] = total.state, core.now - total.elapsed
         self._reschedule(core, dict.fromkeys(r for name in settled for r in self._readers[name]))
 
-    def _reschedule(self, core: _Parts, affected: Iterable[str]) -> None:
+    def _reschedule(self, core: Parts, affected: Iterable[str]) -> None:
         for name in affected:
             part, view = self._components[name], self._view(core, name)
             time = NEVER
@@ -223,5 +215,5 @@ class Model(Scheduled[_Parts]):
                 time = max(core.now, core.last[name] + delay)
             core.calendar.book(name, time)
 
-    def _view(self, core: _Parts, name: str) -> View:
+    def _view(self, core: Parts, name: str) -> View:
         return View(name, self._readable[name], core)

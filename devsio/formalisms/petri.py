@@ -11,17 +11,16 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import (
+from devsio.formalisms._checks import (
     NEVER,
     ZERO,
     Bag,
     Message,
-    Progress,
-    Stepped,
     check_known,
     duration,
     time_or_function,
 )
+from devsio.formalisms._stepped import Progress, Stepped
 
 __all__ = ["Net", "Transition"]
 

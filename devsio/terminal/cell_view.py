@@ -151,9 +151,13 @@ async def _view(
 ) -> None:
     console = console or Console()
     picture = Picture(space, colours, window, console)
-    with Live(picture, console=console, refresh_per_second=FRAMES_PER_SECOND):
-        async for changes in changed:
-            picture.update(ds.now(), changes)
+    try:
+        with Live(picture, console=console, refresh_per_second=FRAMES_PER_SECOND):
+            async for changes in changed:
+                picture.update(ds.now(), changes)
+    finally:
+        if not console.is_terminal:
+            console.line()  # rich ends the last line only on a terminal
 
 
 def cell_view(

@@ -37,7 +37,7 @@ def test_cost_depends_on_activity_and_not_on_size():
     glider = ds.cells.from_text(".#.\n..#\n###", at=(5, 5))
     costs = {
         last(Space(life, glider, shape=(size, size)), "evaluations", until=20)
-        for size in (30, 1_000_000)
+        for size in (30, 10**12)
     }
     assert len(costs) == 1
     assert 20 < costs.pop() < 21 * 30
@@ -199,6 +199,7 @@ def test_bad_spaces_are_refused(make, message):
 def test_bad_rules_and_messages_are_named():
     fails(Space(lambda cell: 1), "endless space")
     fails(Space(lambda cell: 1, shape=(10**6, 10**6)), "limit")
+    fails(Space(life, shape=(10**9, 10**9), outside=1), "limit")
     fails(Space(lambda cell: None, GLIDER), "return cell.state")
     fails(Space(lambda cell: cell.state and [], GLIDER), "hashable")
     fails(Space(lambda cell: cell.state and after(-1, 0), GLIDER), r"cell \(1, 0\) is -1")

@@ -10,7 +10,7 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import ZERO, Bag, Message, check_known
+from devsio.formalisms._checks import ZERO, Bag, Message, check_known
 from devsio.formalisms.analysis.graph import (
     StateGraph,
     Step,

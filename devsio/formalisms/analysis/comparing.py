@@ -13,7 +13,7 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import NEVER, ZERO, as_duration, check_known, duration
+from devsio.formalisms._checks import NEVER, ZERO, as_duration, check_known, duration
 from devsio.model.ports import port_names
 
 MAX_SAMPLES = 1_000_000

@@ -14,16 +14,8 @@ import attrs
 
 import devsio as ds
 from devsio.errors import DevsioError, UsageError
-from devsio.formalisms._stepped import (
-    NEVER,
-    ZERO,
-    Bag,
-    Message,
-    Stepped,
-    check_known,
-    duration,
-    messages,
-)
+from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration, messages
+from devsio.formalisms._stepped import Stepped
 
 _PLAIN = frozenset({int, float, str, bytes, bool, type(None), ds.Time})
 Kind = Literal["internal", "external", "confluent"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import NEVER, Bag, Message
+from devsio.formalisms._checks import NEVER, Bag, Message
 from devsio.formalisms.analysis.graph import StateGraph, as_bag, frozen, reachable
 
 

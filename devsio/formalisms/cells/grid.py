@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 import operator
 import textwrap
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import check_known
+from devsio.formalisms._checks import check_known
 
 Position = tuple[int, ...]
 BORDERS = ("fixed", "wrap", "reflect")
@@ -122,6 +123,16 @@ class Grid:
     def everywhere(self) -> Iterator[Position]:
         assert self.shape is not None
         return itertools.product(*map(range, self.shape))
+
+    def first(self, count: int) -> Iterator[Position]:
+        """At least ``count`` cells, if there are so many, however large the space is."""
+        sizes = self.shape or (count,) * self.dimensions
+        return itertools.product(*(range(min(size, count)) for size in sizes))
+
+    def count_edges(self) -> int:
+        assert self.shape is not None
+        inner = math.prod(max(0, size - 2 * self._reach) for size in self.shape)
+        return math.prod(self.shape) - inner
 
     def edges(self) -> Iterator[Position]:
         """The cells that are not inner ones, some more than once."""

@@ -12,16 +12,8 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import (
-    NEVER,
-    ZERO,
-    Bag,
-    Message,
-    Progress,
-    Stepped,
-    check_known,
-    duration,
-)
+from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration
+from devsio.formalisms._stepped import Progress, Stepped
 from devsio.formalisms.cells.grid import Grid, Position
 
 MAX_WOKEN_AT_START = 25_000_000
@@ -185,6 +177,7 @@ class Space(Stepped[_Cells]):
         changed = self._commit(core, self._cells)
         woken = self._near(changed)
         if self._walled:
+            self._check_woken(self._grid.count_edges())
             woken |= dict.fromkeys(self._grid.edges())
         if self._wake_all or self._stirs_unprovoked(core, woken):
             if self.shape is None:
@@ -192,20 +185,22 @@ class Space(Stepped[_Cells]):
                     "the rule stirs a default cell among default neighbours, so all the cells of "
                     "this endless space would be active: give it a shape"
                 )
-            if math.prod(self.shape) > MAX_WOKEN_AT_START:
-                raise UsageError(
-                    f"all the cells of the shape {self.shape} would be active, "
-                    f"and the limit is {MAX_WOKEN_AT_START:,}"
-                )
+            self._check_woken(math.prod(self.shape))
             woken = dict.fromkeys(self._grid.everywhere())
         self._evaluate(core, woken)
         outbox += [("changed", changed)] if changed else []
         return core
 
+    def _check_woken(self, count: int) -> None:
+        if count > MAX_WOKEN_AT_START:
+            raise UsageError(
+                f"{count:,} cells of the shape {self.shape} would be active at the start, "
+                f"and the limit is {MAX_WOKEN_AT_START:,}"
+            )
+
     def _stirs_unprovoked(self, core: _Cells, woken: Mapping[Position, None]) -> bool:
         """Try the rule on one cell far from any change, as a stand-in for all such cells."""
-        rest = (0,) * (self._grid.dimensions - 1)
-        places = self._grid.everywhere() if self.shape else ((x, *rest) for x in itertools.count())
+        places = self._grid.first(len(woken) + 1)
         trial = _Cells(states=core.states)
         self._evaluate(trial, itertools.islice((p for p in places if p not in woken), 1))
         return bool(trial.slots)

@@ -12,7 +12,7 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import NEVER, ZERO, Bag, Message, check_known, duration
+from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration
 
 TOLERANCE = 1e-9
 Reaction = Mapping[Any, Any] | Callable[[Any, ds.Time, Any], Any]

@@ -9,16 +9,8 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import (
-    NEVER,
-    ZERO,
-    Bag,
-    Message,
-    Progress,
-    Stepped,
-    check_known,
-    duration,
-)
+from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration
+from devsio.formalisms._stepped import Progress, Stepped
 from devsio.formalisms.markov.chain import Chain, Stay, Table, amount, check_total
 from devsio.formalisms.markov.solving import steady_state
 

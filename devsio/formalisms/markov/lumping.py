@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import check_known
+from devsio.formalisms._checks import check_known
 from devsio.formalisms.markov.chain import TOLERANCE, Arc, Chain, is_continuous, race
 from devsio.formalisms.markov.solving import steady_state
 

@@ -10,7 +10,7 @@ import attrs
 
 from devsio.errors import UsageError
 from devsio.extras import require
-from devsio.formalisms._stepped import check_known
+from devsio.formalisms._checks import check_known
 from devsio.formalisms.markov.chain import Chain
 
 MAX_STATES = 5_000

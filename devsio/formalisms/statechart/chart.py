@@ -13,17 +13,8 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import (
-    NEVER,
-    ZERO,
-    Bag,
-    Message,
-    Progress,
-    Stepped,
-    check_known,
-    duration,
-    names,
-)
+from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration, names
+from devsio.formalisms._stepped import Progress, Stepped
 from devsio.formalisms.statechart.states import Go, Parallel, State
 
 _Taken = list[tuple[str, Go]]

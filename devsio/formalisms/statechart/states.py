@@ -8,7 +8,7 @@ from typing import Any, Literal
 import attrs
 
 from devsio.errors import UsageError
-from devsio.formalisms._stepped import duration
+from devsio.formalisms._checks import duration
 
 Action = Callable[[Any], object]
 
