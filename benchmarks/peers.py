@@ -31,7 +31,7 @@ def simpy_line(until=20_000, servers=10):
         draw, job = Random(1).expovariate, 0
         while True:
             yield env.timeout(draw(0.8))
-            stores[0].put(job)
+            yield stores[0].put(job)
             job += 1
 
     def server(jobs, out, seed):
@@ -43,7 +43,7 @@ def simpy_line(until=20_000, servers=10):
             if out is None:
                 served += 1
             else:
-                out.put(job)
+                yield out.put(job)
 
     env.process(source())
     for index, out in enumerate([*stores[1:], None]):

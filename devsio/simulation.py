@@ -19,7 +19,7 @@ from devsio.kernel.cycle import Kernel
 from devsio.kernel.ports import In
 from devsio.kernel.scopes import tasks_under
 from devsio.kernel.signals import DONE
-from devsio.kernel.ticks import TickAgenda
+from devsio.kernel.ticks import new_agenda
 from devsio.model.ports import Model
 from devsio.result import Event, Result
 from devsio.time.rational import INFINITY, Time, TimeLike, as_time
@@ -241,7 +241,7 @@ async def open_simulation(
     if seed is not None and not isinstance(seed, numbers.Integral):
         raise UsageError(f"seed must be a whole number, not {seed!r}")
     kernel = Kernel(
-        TickAgenda(), secrets.randbits(32) if seed is None else int(seed), int(max_rounds)
+        new_agenda(), secrets.randbits(32) if seed is None else int(seed), int(max_rounds)
     )
     kernel.services["inputs"] = inputs
     coordinator = Coordinator(kernel, model)

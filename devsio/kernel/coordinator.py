@@ -20,7 +20,7 @@ from devsio.kernel.outside import Outside
 from devsio.kernel.scopes import tasks_under
 from devsio.kernel.signals import AWAY, DONE, JOINING, LEAVING, SUSPENDED
 from devsio.kernel.tasks import AWAY_TASK, CORE, Instance, Task
-from devsio.kernel.trio_private import cancel_status_of
+from devsio.kernel.trio_private import innermost_scope_of
 from devsio.model.function import FunctionModel
 from devsio.model.ports import Model
 
@@ -39,7 +39,6 @@ class Coordinator:
         # in a later round. With None, the run waits for the block and carries on where it was.
         self.on_outside: Callable[[Outside], Awaitable[None]] | None = None
         self._block: Outside | None = None
-        self._cycle = kernel.cycle()
         self._context = contextvars.copy_context()
         self._context.run(CORE.set, kernel)
         self._context.run(AWAY_TASK.set, None)
@@ -64,20 +63,21 @@ class Coordinator:
         if until is not None and until < now:
             raise TimeError(f"cannot run until t={until}: the clock reads {now} already")
         kernel.limit(now if kernel.stopped else until)
-        kernel.single_step = one_round
         serial = kernel.serial
         if self._block is not None:  # the last call was cancelled in the middle of a round
             serial -= 1
             await self._await_block()
         else:
             await self._apply_changes()
-        while (reason := self._drive(self._cycle.__next__)) is not IDLE:
+        kernel.pause = one_round or bool(kernel.changes)
+        while (reason := self._drive(kernel.cycle)) is not IDLE:
             if reason is INTERRUPTED:
                 await self._attend()
                 continue
             await self._apply_changes()
             if one_round:
                 return True
+            kernel.pause = False
             await trio.lowlevel.checkpoint()
         if until is not None and not kernel.stopped and kernel.agenda.time() < until:
             self._drive(kernel.end_instant, until)
@@ -133,7 +133,7 @@ class Coordinator:
     def _drive(self, function: Callable[..., Any], *args: Any) -> Any:
         kernel = self.kernel
         kernel.host = trio.lowlevel.current_task()
-        kernel.host_status = cancel_status_of(kernel.host)
+        kernel.host_scope = innermost_scope_of(kernel.host)
         try:
             return self._context.run(function, *args)
         finally:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
 from devsio.errors import Cancelled
 from devsio.kernel.mistakes import forgotten_await, model_error
+from devsio.kernel.nursery import Nursery
 from devsio.kernel.ports import In, Out
 from devsio.kernel.scopes import CancelScope
 from devsio.kernel.signals import (
     DONE,
     EXPIRED,
-    FAILING,
     FINISHED,
     READY,
     RECEIVING,
+    RECEIVING_ALL,
     RUNNING,
     SLEEPING,
     STEPPING,
@@ -24,16 +25,18 @@ from devsio.kernel.signals import (
 )
 from devsio.kernel.tasks import Core, Instance, Task
 from devsio.kernel.timer import Agenda
-from devsio.kernel.trio_private import cancel_status_of
 from devsio.kernel.zeno import ZenoGuard
 
-# Why `Kernel.cycle` yields.
+# Why `Kernel.cycle` returns.
 IDLE = "nothing is due within the limit"
 BETWEEN_ROUNDS = "a round is over"
 INTERRUPTED = "a task needs the coordinator"
 
+_BETWEEN, _ONLY_SLEEPS, _OUTPUT, _TRANSITION = 0, 1, 2, 3  # how far the round has got
+
 _SLICE = 0.004  # seconds of wall time between checkpoints
-_MAX_STRIDE = 32  # rounds between looks at the wall clock
+_MAX_STRIDE = 64  # rounds between looks at the wall clock, while those come briskly
+_BRISK = 0.001
 
 
 class Kernel(Core):
@@ -43,13 +46,14 @@ class Kernel(Core):
         "changes",
         "cleanup_errors",
         "host",
-        "host_status",
+        "host_scope",
         "inputs",
         "instances",
         "interruption",
+        "pause",
+        "phase",
         "round",
         "serial",
-        "single_step",
         "top",
         "transitions",
         "watchers",
@@ -62,6 +66,7 @@ class Kernel(Core):
         self.top: Any = None  # the root Node
         self.instances: dict[str, Instance] = {}  # by path
         self.round = -1  # the latest round of this instant
+        self.phase = _BETWEEN
         self.serial = 0  # the rounds so far, at all instants
         self.transitions = 0
         self.inputs: list[tuple[Any, Any]] = []  # from outside, due in this round
@@ -69,70 +74,85 @@ class Kernel(Core):
         self.watchers: list[Callable[[Any], None]] = []
         self.changes: list[Any] = []  # async functions that the coordinator runs between rounds
         self.cleanup_errors: list[BaseException] = []  # from models that were being ended
-        self.single_step = False
+        self.pause = False  # return after every round
         self.host: Any = None  # the trio task that drives the cycle
-        self.host_status: Any = None
+        self.host_scope: set[Any] = set()  # it leaves this if a model opens a trio scope
         self.interruption: Any = None  # (task, what it yielded)
         self.zeno = ZenoGuard(max_rounds)
         self.zeno_from = self.zeno.first_round_watched
 
-    def cycle(self) -> Iterator[str]:
-        """Run rounds for ever, yielding whenever the coordinator has something to do."""
+    def cycle(self) -> str:
+        """Run rounds until the coordinator has something to do, and say what."""
         stride = countdown = 1
-        looked = resumed = perf_counter()
+        looked = began = perf_counter()
+        due: Any
         while True:
-            # 0. The next round is at this instant, or else at the next one that has a timer.
-            agenda = self.agenda
-            due: list[Any] | None
-            if self.mail or agenda.soon:
-                if self.round >= self.zeno_from and not self.zeno.allows_round(self):
-                    yield IDLE
+            if self.phase == _BETWEEN:
+                # 0. The next round is at this instant, or else at the next one with a timer.
+                agenda = self.agenda
+                if self.mail or agenda.soon:
+                    if self.round >= self.zeno_from and not self.zeno.allows_round(self):
+                        return IDLE
+                    due = agenda.soon
+                    agenda.soon = []
+                    self.round += 1
+                else:
+                    if self.watchers:
+                        self.end_instant(agenda.peek_within_limit())
+                    due = agenda.advance()
+                    if due is None:
+                        return IDLE
+                    self.round = 0
+                    if agenda.crowded:
+                        self.zeno.check_pile_up(self)
+                self.serial += 1
+                if self.monitor is not None:
+                    self.monitor.round_started([it for it in due if it is not None])
+
+                # 1. Output: sleeps resume, and waits that expire give up their output.
+                self.phase = _ONLY_SLEEPS
+                for timer in due:
+                    if timer is not None:
+                        timer.bucket = None
+                        if timer.state == SLEEPING:
+                            timer.state = READY
+                            self.ready.append(timer)
+                        else:
+                            self.phase = _OUTPUT
+                            timer.expire()
+            if not self.run_ready():
+                return INTERRUPTED  # `phase` says where to take the round up again
+
+            if self.phase != _ONLY_SLEEPS or self.mail:
+                # 2. Transition: the mail is delivered, and whoever got some, or expired, resumes.
+                if self.phase != _TRANSITION:
+                    self.phase = _TRANSITION
+                    self._deliver()
+                    if self.ready and not self.run_ready():
+                        return INTERRUPTED
+
+                # 3. Deadlines strike last, so that everything in their round is on time.
+                if self.deadlines:
+                    self._strike_deadlines()
                     continue
-                due = agenda.soon
-                agenda.soon = []
-                self.round += 1
-            else:
-                if self.watchers:
-                    self.end_instant(agenda.peek_within_limit())
-                due = agenda.advance()
-                if due is None:
-                    yield IDLE
-                    looked = resumed = perf_counter()
-                    continue
-                self.round = 0
-                if agenda.crowded:
-                    self.zeno.check_pile_up(self)
-            self.serial += 1
 
-            # 1. Output: sleeps resume, and waits that expire give up their output.
-            self._expire(due)
-            while self.ready and not self.run_ready():
-                yield INTERRUPTED
-
-            # 2. Transition: the mail is delivered, and whoever got some, or expired, resumes.
-            if self.mail or self.inputs or self.expired:
-                self._deliver()
-                while self.ready and not self.run_ready():
-                    yield INTERRUPTED
-
-            # 3. Deadlines strike last, so that everything in their round is on time.
-            if self.deadlines:
-                self._strike_deadlines()
-                while self.ready and not self.run_ready():
-                    yield INTERRUPTED
-
+            self.phase = _BETWEEN
             if self.monitor is not None:
                 self.monitor.round_ended()
+            if self.pause:
+                return BETWEEN_ROUNDS
             countdown -= 1
-            if self.single_step or self.changes:
-                yield BETWEEN_ROUNDS
-            elif countdown <= 0:
+            if not countdown:
                 clock = perf_counter()
-                stride = min(2 * stride, _MAX_STRIDE) if clock - looked < _SLICE / 4 else 1
-                countdown, looked = stride, clock
-                if clock - resumed > _SLICE:
-                    yield BETWEEN_ROUNDS
-                    looked = resumed = perf_counter()
+                if clock - began > _SLICE:
+                    return BETWEEN_ROUNDS
+                countdown = stride = min(2 * stride, _MAX_STRIDE) if clock - looked < _BRISK else 1
+                looked = clock
+
+    def between_rounds(self, change: Any) -> None:
+        """Have the coordinator await ``change()`` once this round is over."""
+        self.changes.append(change)
+        self.pause = True
 
     def end_instant(self, following: Any) -> None:
         """Tell the watchers that the clock will move to ``following``, unless that is None."""
@@ -141,21 +161,10 @@ class Kernel(Core):
             for watcher in self.watchers:
                 watcher(following)
 
-    def _expire(self, due: list[Any]) -> None:
-        if self.monitor is not None:
-            self.monitor.round_started([timer for timer in due if timer is not None])
-        for timer in due:
-            if timer is not None:
-                timer.bucket = None
-                if timer.state == SLEEPING:
-                    timer.state = READY
-                    self.ready.append(timer)
-                else:
-                    timer.expire()
-
     def _deliver(self) -> None:
         self.task = None
-        mail, self.mail = self.mail, []
+        mail = self.mail
+        self.mail = []
         if self.inputs:
             mail += self.inputs
             self.inputs = []
@@ -176,13 +185,22 @@ class Kernel(Core):
             task = port._waiter
             if task is None:
                 continue
-            if task.state == RECEIVING and port._others is None and self.monitor is None:
-                port._waiter = task.waitable = None  # the common case of `_serve`, spelt out
-                task.value = port._queue.popleft()
-                task.state = READY
-                self.ready.append(task)
-            else:
+            if port._others is not None or self.monitor is not None:
                 port._serve()
+                continue
+            # The common cases of `_serve`, spelt out.
+            if task.state == RECEIVING:
+                task.value = port._queue.popleft()
+            elif task.state == RECEIVING_ALL:
+                task.value = [*port._queue]
+                port._queue.clear()
+            else:
+                if port._queue:
+                    task.offer(port)
+                continue
+            port._waiter = task.waitable = None
+            task.state = READY
+            self.ready.append(task)
         if self.expired:
             expired, self.expired = self.expired, []
             for task in expired:
@@ -207,47 +225,48 @@ class Kernel(Core):
 
     def run_ready(self) -> bool:
         """Run the ready tasks, and those they wake. False if one needs the coordinator first."""
-        monitor = self.monitor
-        waves = 0
-        while self.ready:
-            wave, self.ready = self.ready, []
-            for task in wave:
-                self.task = task
-                instance = task.instance
-                if instance.stamp != self.serial:
-                    instance.stamp = self.serial
-                    self.transitions += 1
-                if monitor is not None:
-                    monitor.resuming(task)
-                try:
-                    value, task.value = task.value, None
-                    if task.state == READY:
-                        task.state = RUNNING
-                        signal = task.context.run(task.send, value)
-                    elif task.state == STEPPING:
-                        task.context.run(task.step)
-                        signal = SUSPENDED
-                    else:
-                        assert task.state == FAILING
-                        task.state = RUNNING
-                        signal = task.context.run(task.coro.throw, value)
-                except BaseException as error:
-                    signal = self._raised(task, error)
-                if signal is FINISHED:
-                    self._model_ended(task)
+        repeats = wave_end = waves = 0
+        queue = iter(self.ready)
+        for task in queue:
+            self.task = task
+            instance = task.instance
+            if instance.stamp != self.serial:
+                instance.stamp = self.serial
+                self.transitions += 1
+            else:  # only tasks of one model can wake each other within a phase
+                repeats += 1
+                if repeats > wave_end:
+                    wave_end = len(self.ready)
+                    waves += 1
+                    if waves > 1 and waves > self.zeno.max_rounds:
+                        raise self.zeno.endless_round(self)
+            if self.monitor is not None:
+                self.monitor.resuming(task)
+            try:
+                if task.state == READY:
+                    task.state = RUNNING
+                    value = task.value
+                    task.value = None
+                    signal = task.context.run(task.send, value)
+                elif task.state == STEPPING:
+                    task.step()
                     signal = SUSPENDED
-                if instance.scan is not None:
-                    instance.scan()
-                if monitor is not None:
-                    monitor.suspended(task)
-                if signal is not SUSPENDED or cancel_status_of(self.host) is not self.host_status:
-                    self.ready = wave[wave.index(task) + 1 :] + self.ready
-                    self.interruption = (task, signal)
-                    self.task = None
-                    return False
-            waves += 1
-            if waves > self.zeno.max_rounds:
-                raise self.zeno.endless_round(self)
+                else:
+                    signal = task.throw_in()
+            except BaseException as error:
+                signal = self._raised(task, error)
+            if instance.scan is not None:
+                instance.scan()
+            if signal is FINISHED:
+                self._model_ended(task)
+                signal = SUSPENDED
+            if self.monitor is not None:
+                self.monitor.suspended(task)
+            if signal is not SUSPENDED or self.host not in self.host_scope:
+                self.ready = list(queue)
+                self.interruption = (task, signal)
+                return False
+        self.ready.clear()
         return True
 
     def _raised(self, task: Task, error: BaseException) -> object:
@@ -259,7 +278,8 @@ class Kernel(Core):
             failure = failure or forgotten_await(task)
             task.withdraw()
         task.state = DONE
-        task.nursery._task_ended(task, failure)
+        nursery: Nursery = task.nursery
+        nursery._task_ended(task, failure)
         return SUSPENDED
 
     def _model_ended(self, task: Task) -> None:

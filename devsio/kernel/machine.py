@@ -12,7 +12,7 @@ from devsio.kernel.tasks import Instance, Task
 from devsio.model.ports import port_names
 from devsio.time.rational import ZERO
 
-_STARTING, _RESTING, _IMMINENT, _OUTPUT_SENT = range(4)
+_STARTING, _RESTING, _IMMINENT, _OUTPUT_SENT = 0, 1, 2, 3
 
 
 class Machine(Task):
@@ -28,9 +28,13 @@ class Machine(Task):
         self.model_state: Any = None
         self.last: Any = None  # the time of the last transition
         self.bag: dict[str, list[Any]] | None = None
-        for port in instance.ports.values():
+        self._listen()
+
+    def _listen(self) -> None:
+        for port in self.instance.ports.values():
             if type(port) is In:
-                port._enlist(self)
+                mailbox: In[Any] = port
+                mailbox._enlist(self)
 
     def expire(self) -> None:
         self.phase = _IMMINENT

@@ -18,7 +18,6 @@ from devsio.errors import Cancelled, UsageError
 from devsio.kernel.mistakes import foreign_wait
 from devsio.kernel.signals import AWAY, LEAVING, SUSPENDED, result
 from devsio.kernel.tasks import AWAY_TASK, Task, Waitable, current_task
-from devsio.kernel.trio_private import cancel_status_of
 
 
 def never_abort(raise_cancel: object) -> Abort:
@@ -44,7 +43,7 @@ class Outside(Waitable):
         task = current_task("ds.outside()")
         task.check("ds.outside()")
         kernel: Any = task.core
-        if cancel_status_of(kernel.host) is not kernel.host_status:
+        if kernel.host not in kernel.host_scope:
             raise foreign_wait(SUSPENDED)
         if self.task is not None:
             raise UsageError("call ds.outside() anew for each `async with` block")

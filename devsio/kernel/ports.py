@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict, deque
 from collections.abc import Awaitable
-from types import GenericAlias
+from types import FunctionType, GenericAlias
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from devsio.errors import UsageError, WouldBlock
@@ -73,6 +73,8 @@ class In(LivePort, Generic[T]):
             task.check("receive()")
         if self._queue:
             task.state = UNAWAITED
+            if self._core.monitor is None:
+                return at_once(task, self._queue.popleft())
             return at_once(task, self._take())
         task.state = RECEIVING
         task.waitable = self
@@ -82,21 +84,29 @@ class In(LivePort, Generic[T]):
             self._enlist(task)
         return result()
 
-    __anext__ = receive
+    def __anext__(self) -> Awaitable[T]:
+        return self.receive()
 
     def __aiter__(self) -> In[T]:
         return self
 
     def receive_all(self) -> Awaitable[list[T]]:
         """Take every message that waits, oldest first. Waits until there is at least one."""
-        task = self._caller("receive_all()")
-        task.check("receive_all()")
+        task = self._core.task
+        if task is None or task.state != RUNNING or task.instance is not self._instance:
+            task = self._caller("receive_all()")
+            task.check("receive_all()")
+        elif task.cancelled:
+            task.check("receive_all()")
         if self._queue:
             task.state = UNAWAITED
             return at_once(task, self._take_all())
         task.state = RECEIVING_ALL
         task.waitable = self
-        self._enlist(task)
+        if self._waiter is None:
+            self._waiter = task
+        else:
+            self._enlist(task)
         return result()
 
     def receive_nowait(self) -> T:
@@ -167,6 +177,10 @@ class In(LivePort, Generic[T]):
     def _discard(self) -> None:
         self._discarded += len(self._queue)
         self._queue.clear()
+
+
+if isinstance(In.__anext__, FunctionType):  # interpreted, where the extra call would show
+    In.__anext__ = In.receive  # type: ignore[method-assign]
 
 
 class Out(LivePort, Generic[T]):

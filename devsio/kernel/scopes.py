@@ -251,23 +251,28 @@ def refresh(task: Task, outer: CancelScope | None) -> None:
 
 def move_on_after(delay: TimeLike, *, shield: bool = False) -> CancelScope:
     """A scope that is cancelled ``delay`` after it is entered."""
-    return CancelScope(relative_deadline=delay, shield=shield)
+    return _timed(None, _duration(delay), shield, False)
 
 
 def move_on_at(deadline: TimeLike, *, shield: bool = False) -> CancelScope:
     """A scope that is cancelled at ``deadline``."""
-    return CancelScope(deadline=deadline, shield=shield)
+    return _timed(ZERO, as_time(deadline), shield, False)
 
 
 def fail_after(delay: TimeLike, *, shield: bool = False) -> CancelScope:
     """Like ``move_on_after``, but being cancelled raises ``TooSlowError``."""
-    scope = CancelScope(relative_deadline=delay, shield=shield)
-    scope._strict = True
-    return scope
+    return _timed(None, _duration(delay), shield, True)
 
 
 def fail_at(deadline: TimeLike, *, shield: bool = False) -> CancelScope:
     """Like ``move_on_at``, but being cancelled raises ``TooSlowError``."""
-    scope = CancelScope(deadline=deadline, shield=shield)
-    scope._strict = True
+    return _timed(ZERO, as_time(deadline), shield, True)
+
+
+def _timed(origin: Any, delay: Any, shield: bool, strict: bool) -> CancelScope:
+    scope = CancelScope()
+    scope._origin = origin
+    scope._delay = delay
+    scope._shield = shield
+    scope._strict = strict
     return scope

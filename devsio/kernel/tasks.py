@@ -28,6 +28,7 @@ from devsio.model.flatten import Node
 from devsio.time.rational import SymbolicTime
 
 CORE: ContextVar[Core] = ContextVar("devsio run")
+_running_core = CORE.get
 AWAY_TASK: ContextVar[Task | None] = ContextVar("devsio task inside outside()", default=None)
 
 
@@ -117,6 +118,9 @@ class Waitable:
     def withdraw(self, task: Task) -> None:
         """Forget ``task``: its wait was cancelled."""
 
+    def finish(self, task: Task) -> None:
+        """For ``ds.wait`` alone: resume ``task``, which expired or has mail."""
+
     def describe(self) -> str:
         """What a task parked here waits for."""
         return "a wake-up"
@@ -187,6 +191,13 @@ class Task(Timer):
         self.wake(error)
         self.state = FAILING
 
+    def throw_in(self) -> object:
+        """Resume a task that was queued by ``throw``. Returns what it yields."""
+        assert self.state == FAILING
+        self.state = RUNNING
+        error, self.value = self.value, None
+        return self.context.run(self.coro.throw, error)
+
     def withdraw(self) -> None:
         """Undo whatever the present wait set up."""
         if self.bucket is not None:
@@ -211,7 +222,7 @@ class Task(Timer):
     def step(self) -> None:
         """Run the output function of a ``ds.wait`` that expired."""
         self.state = COMPUTING
-        self.waitable.emit_outputs()  # type: ignore[union-attr]
+        self.context.run(self.waitable.emit_outputs)  # type: ignore[union-attr]
         self.state = EXPIRED
         self.core.expired.append(self)
 
@@ -229,7 +240,7 @@ class Task(Timer):
 
 def current_task(call: str) -> Task:
     """The running task, for a call that only model code may make."""
-    core = CORE.get(None)
+    core = _running_core(None)
     task = None if core is None else core.task
     if task is None:
         raise not_in_a_model(call, core is not None, AWAY_TASK.get() is not None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect
 from collections.abc import Iterator
 from heapq import heappop, heappush
-from math import gcd
+from math import floor, gcd
 from typing import Any
 
 from devsio.kernel.ordered import OrderedAgenda
@@ -16,6 +16,7 @@ from devsio.time.rational import ZERO, SymbolicTime, Time, as_time, from_ratio
 # The range ends where powers of ten stop being exact floats.
 _DECADES = [float(f"1e{exponent}") for exponent in range(-8, 16)]
 _SHIFTS = [0.0, *(float(10**places) for places in range(22, -1, -1)), 0.0]
+_ROUNDER = 2.0**52  # adding it rounds a float to a whole number
 _MAX_SCALE_BITS = 4096  # past this, separate fractions are cheaper than a common scale
 
 
@@ -54,13 +55,17 @@ class TickAgenda(Agenda):
     def after(self, delay: Any, timer: Timer) -> bool:
         ticks = 0
         if type(delay) is float:
-            decade = bisect(_DECADES, delay)
-            unit = self.units[decade]
-            if unit:
-                shifted = delay * _SHIFTS[decade]
-                # The product was rounded, which can mislead only if it landed on a half.
-                if shifted % 1.0 != 0.5:
-                    ticks = int(shifted + 0.5) * unit
+            if delay >= 0.1 and delay < 10.0:
+                decade = 8 if delay < 1.0 else 9
+            else:
+                decade = bisect(_DECADES, delay)
+            shifted = delay * _SHIFTS[decade]
+            digits = shifted + _ROUNDER - _ROUNDER
+            # The product was rounded, which can mislead only if it landed on a half.
+            if -0.5 < digits - shifted < 0.5:
+                ticks = floor(digits) * self.units[decade]
+            elif shifted > 0.0:
+                ticks = _exact_digits(delay, decade) * self.units[decade]
         elif type(delay) is int and delay >= 0:
             if not delay:
                 self.add_soon(timer)
@@ -80,13 +85,12 @@ class TickAgenda(Agenda):
             if ticks < 0:
                 return False
         due = self.now + ticks
-        bucket = self.buckets.get(due)
-        if bucket is None:
+        if due not in self.buckets:
             timer.bucket = self.buckets[due] = [timer]
             timer.slot = 0
             heappush(self.heap, due)
         else:
-            timer.bucket = bucket
+            timer.bucket = bucket = self.buckets[due]
             timer.slot = len(bucket)
             bucket.append(timer)
         return True
@@ -160,3 +164,19 @@ class TickAgenda(Agenda):
         self.buckets = {due * factor: bucket for due, bucket in self.buckets.items()}
         self.units = [self.scale // int(shift) if shift else 0 for shift in _SHIFTS]
         self.finest = self.scale // 10**FINEST_DIGITS
+
+
+def new_agenda() -> Agenda:
+    """The quickest agenda there is. It widens itself when it meets a time it cannot hold."""
+    try:
+        from devsio.kernel.native_ticks import NativeAgenda
+    except ImportError:
+        return TickAgenda()
+    return NativeAgenda()
+
+
+def _exact_digits(delay: float, decade: int) -> int:
+    """``delay * _SHIFTS[decade]``, rounded to a whole number with no float on the way."""
+    numerator, denominator = delay.as_integer_ratio()
+    digits, rest = divmod(2 * numerator * floor(_SHIFTS[decade]) + denominator, 2 * denominator)
+    return digits if rest else digits & ~1  # a true tie goes to the even neighbour

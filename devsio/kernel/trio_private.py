@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from operator import attrgetter
 from typing import Any
 
-# An object that changes exactly when a trio task enters or leaves a cancel scope or nursery.
-cancel_status_of: Callable[[Any], object] = attrgetter("_cancel_status")
+
+def innermost_scope_of(task: Any) -> set[Any]:
+    """A live set that holds ``task`` until it enters another cancel scope or nursery."""
+    return task._cancel_status._tasks  # type: ignore[no-any-return]
 
 
 def abort_function_of(signal: object) -> Callable[[Any], Any] | None:

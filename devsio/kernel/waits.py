@@ -25,10 +25,12 @@ from devsio.time.rational import INFINITY, ZERO, Time, TimeLike, as_time
 
 Outputs: TypeAlias = Iterable[tuple[Out[Any], Any]]
 
+_running_core = CORE.get
+
 
 def now() -> Time:
     """The simulated time."""
-    core = CORE.get(None)
+    core = _running_core(None)
     if core is None:
         raise not_in_a_model("ds.now()", False, False)
     return core.agenda.time() if core.frozen is None else core.frozen  # type: ignore[no-any-return]
@@ -36,7 +38,7 @@ def now() -> Time:
 
 def sleep(delay: TimeLike) -> Awaitable[None]:
     """Wait for ``delay``. A delay of 0 ends in the next round."""
-    core = CORE.get(None)
+    core = _running_core(None)
     task = None if core is None else core.task
     if task is None or task.state != RUNNING or task.cancelled:
         task = current_task("ds.sleep()")
@@ -65,7 +67,7 @@ def sleep_forever() -> Awaitable[NoReturn]:
 
 def rng() -> Random:
     """This model's own random stream, which depends on the run's seed and its path alone."""
-    core = CORE.get(None)
+    core = _running_core(None)
     task = None if core is None else core.task
     if task is None:
         task = calling_task("ds.rng()")
@@ -109,12 +111,11 @@ class Wake(Waitable):
     port, for the ports that had any.
     """
 
-    __slots__ = ("_emit", "_ended", "_ports", "_started", "_task", "bag", "timed_out")
+    __slots__ = ("_emit", "_ended", "_ports", "_started", "bag", "timed_out")
 
     def __init__(self, task: Task, ports: tuple[In[Any], ...], emit: Any) -> None:
         self.timed_out = False
         self.bag: dict[In[Any], list[Any]] = {}
-        self._task = task
         self._ports = ports
         self._emit = emit
         self._started = self._ended = task.core.agenda.time()
@@ -174,6 +175,10 @@ def wait(
 
     Messages that wait already are returned at once. A callable ``emit`` is called only on expiry.
     """
+    return _wait(ports, timeout, emit)
+
+
+def _wait(ports: tuple[In[Any], ...], timeout: Any, emit: Any) -> Awaitable[Wake]:
     task = current_task("ds.wait()")
     task.check("ds.wait()")
     waiting = False

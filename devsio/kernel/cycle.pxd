@@ -1,0 +1,34 @@
+cimport cython
+
+from devsio.kernel.nursery cimport Nursery
+from devsio.kernel.ports cimport In, Out
+from devsio.kernel.scopes cimport CancelScope
+from devsio.kernel.tasks cimport Core, Instance, Task
+from devsio.kernel.timer cimport Agenda, Timer
+
+cdef int DONE, EXPIRED, READY, RECEIVING, RECEIVING_ALL, RUNNING, SLEEPING, STEPPING
+cdef int _BETWEEN, _ONLY_SLEEPS, _OUTPUT, _TRANSITION, _MAX_STRIDE
+cdef double _SLICE, _BRISK
+cdef object FINISHED, SUSPENDED
+
+cdef class Kernel(Core):
+    cdef public object top, host, interruption, zeno, zeno_from
+    cdef public dict instances
+    cdef public set host_scope
+    cdef public list inputs, watchers, changes, cleanup_errors
+    cdef public long long round, serial, transitions
+    cdef public bint pause
+    cdef int phase
+    @cython.locals(
+        due=list, timer=Timer, stride=int, countdown=int, clock=double, looked=double, began=double
+    )
+    cpdef cycle(self)
+    @cython.locals(source=Out, port=In, task=Task)
+    cdef _deliver(self)
+    @cython.locals(scope=CancelScope)
+    cdef _strike_deadlines(self)
+    @cython.locals(task=Task, repeats=Py_ssize_t, wave_end=Py_ssize_t, waves=Py_ssize_t)
+    cpdef bint run_ready(self) except -1
+    @cython.locals(nursery=Nursery)
+    cdef _raised(self, Task task, error)
+    cdef _model_ended(self, Task task)

@@ -1,0 +1,3 @@
+from devsio.kernel.timer import Agenda
+
+class NativeAgenda(Agenda): ...

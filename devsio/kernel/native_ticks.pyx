@@ -1,0 +1,290 @@
+"""``TickAgenda`` with 128-bit ticks and a heap in C. Its plain twin is ticks.py.
+
+Nothing overflows: a time that does not fit is declined, and the run moves to the twin.
+"""
+
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from libc.math cimport fma, rint
+from libc.stdint cimport uint64_t
+
+from devsio.kernel.timer cimport Agenda, Timer
+from devsio.time.rational cimport Time, from_ratio
+
+from math import gcd
+
+from devsio.kernel.ticks import TickAgenda
+from devsio.kernel.timer import FINEST_DIGITS, negative_delay, sweep
+from devsio.time.rational import SymbolicTime, as_time
+
+
+cdef extern from *:
+    ctypedef unsigned long long Ticks "unsigned __int128"
+    bint product_overflows "__builtin_mul_overflow"(Ticks, Ticks, Ticks*)
+
+cdef struct Entry:
+    Ticks due
+    uint64_t order  # several buckets may share an instant
+    Py_ssize_t index  # in `buckets`, a list, so that the garbage collector sees the timers
+
+cdef Ticks ONE = 1
+cdef Ticks ROOM = ONE << 126  # the clock and each delay stay below it, so their sum fits
+cdef Ticks NO_LIMIT = ONE << 127
+cdef object BIG_ROOM = (<object>1) << 126
+cdef object LOW_HALF = 0xFFFFFFFFFFFFFFFF
+cdef object MAX_SCALE = (<object>10) ** FINEST_DIGITS  # finer ones can pile up; the twin checks
+
+# A float in [DECADES[i], DECADES[i + 1]) has 15 whole digits when multiplied by SHIFTS[i].
+cdef double[24] DECADES = [float(f"1e{exponent}") for exponent in range(-8, 16)]
+cdef double[23] SHIFTS = [float(f"1e{places}") for places in range(22, -1, -1)]
+
+
+cdef object as_int(Ticks ticks):
+    cdef object high = <uint64_t>(ticks >> 64)
+    return (high << 64) | <object><uint64_t>ticks
+
+
+cdef Ticks as_ticks(object number) except? 0:
+    return (<Ticks><uint64_t>(number >> 64) << 64) | <uint64_t>(number & LOW_HALF)
+
+
+cdef inline bint precedes(Entry* a, Entry* b) noexcept:
+    return a.due < b.due or (a.due == b.due and a.order < b.order)
+
+
+cdef class NativeAgenda(Agenda):
+    cdef Entry* heap
+    cdef Py_ssize_t size, capacity, slack
+    cdef uint64_t order
+    cdef Ticks now, last, newest_due
+    cdef Ticks[23] units  # ticks in the 15th digit of a float, by decade
+    cdef object scale
+    cdef Time now_time
+    cdef list buckets, newest
+    cdef Py_ssize_t* vacant  # indices of `buckets`; the first len(buckets) - size are free
+
+    def __init__(self):
+        Agenda.__init__(self)
+        self.buckets = []
+        self.slack = 64
+        self.last = NO_LIMIT
+        self.scale = 1
+        self.refine((<object>10) ** 22)
+
+    def __dealloc__(self):
+        PyMem_Free(self.heap)
+        PyMem_Free(self.vacant)
+
+    cpdef object time(self):
+        if self.now_time is None:
+            self.now_time = from_ratio(as_int(self.now), self.scale)
+        return self.now_time
+
+    cpdef bint after(self, object delay, Timer timer) except -1:
+        cdef Ticks ticks = 0
+        cdef double value, shifted, digits, error
+        cdef int decade = 7
+        cdef Time exact
+        if type(delay) is float or type(delay) is int and -1 < delay < 1000000000000000:
+            value = delay
+            if value == 0:
+                self.add_soon(timer)
+                return True
+            if DECADES[0] <= value < DECADES[23]:
+                while value < DECADES[decade]:
+                    decade -= 1
+                while value >= DECADES[decade + 1]:
+                    decade += 1
+                shifted = value * SHIFTS[decade]
+                digits = rint(shifted)
+                if digits - shifted == 0.5 or digits - shifted == -0.5:
+                    # The product was rounded onto a half: see which side it came from.
+                    error = fma(value, SHIFTS[decade], -shifted)
+                    if error:
+                        digits = shifted + (0.5 if error > 0 else -0.5)
+                if product_overflows(<Ticks><uint64_t>digits, self.units[decade], &ticks):
+                    return False
+        if not ticks:
+            time = as_time(delay)
+            if isinstance(time, SymbolicTime):
+                return False
+            exact = time
+            if exact._num < 0:
+                raise negative_delay(exact)
+            if not exact._num:
+                self.add_soon(timer)
+            if not exact._num or not exact._den:
+                return True
+            ticks = self.ticks_in(exact)
+        if ticks >= ROOM or self.now + ticks >= ROOM:
+            return False
+        ticks += self.now
+        if self.newest is not None and ticks == self.newest_due:
+            timer.slot = len(self.newest)
+            self.newest.append(timer)
+        else:
+            timer.slot = 0
+            self.newest = [timer]
+            self.newest_due = ticks
+            self.push(ticks, self.newest)
+        timer.bucket = self.newest
+        return True
+
+    cpdef cancel(self, Timer timer):
+        cdef Py_ssize_t position, count = self.size
+        cdef Entry entry
+        timer.bucket[timer.slot] = None
+        timer.bucket = None
+        self.slack -= 1
+        if self.slack:
+            return
+        self.slack = 64 + sweep([bucket for bucket in self.buckets if bucket is not None])
+        self.newest = None
+        self.size = 0
+        vacant = len(self.buckets) - count
+        for position in range(count):
+            entry = self.heap[position]
+            if self.buckets[entry.index]:
+                self.size += 1
+                self.sift_up(self.size - 1, entry)
+            else:
+                self.buckets[entry.index] = None
+                self.vacant[vacant] = entry.index
+                vacant += 1
+
+    cpdef bint limit(self, object horizon) except -1:
+        cdef Ticks ticks = NO_LIMIT
+        if horizon is not None:
+            if isinstance(horizon, SymbolicTime):
+                return False
+            ticks = self.ticks_in(horizon)
+            if ticks >= ROOM:
+                return False
+        self.horizon, self.last = horizon, ticks
+        return True
+
+    cpdef object peek(self):
+        return from_ratio(as_int(self.heap[0].due), self.scale) if self.drop_dead() else None
+
+    cpdef list advance(self):
+        if not self.drop_dead() or self.heap[0].due > self.last:
+            return None
+        self.now = self.heap[0].due
+        self.now_time = None
+        cdef list due = self.pop()
+        while self.size and self.heap[0].due == self.now:
+            due.extend(self.pop())
+        return due
+
+    def skip_to_limit(self):
+        self.now = self.last
+        self.now_time = None
+
+    def entries(self):
+        cdef Py_ssize_t position
+        rows = [
+            (as_int(self.heap[position].due), self.heap[position].order, self.heap[position].index)
+            for position in range(self.size)
+        ]
+        return iter([
+            (from_ratio(due, self.scale), timer)
+            for due, _, index in sorted(rows)
+            for timer in self.buckets[index]
+            if timer is not None
+        ])
+
+    def widened(self):
+        return self.move_into(TickAgenda(self.time()))
+
+    cdef Ticks ticks_in(self, Time time) except? 0:
+        """``time`` in ticks, refining the scale if need be; ROOM or more if it does not fit."""
+        if time._den is self.scale:
+            ticks = time._num
+        else:
+            if self.scale % time._den:
+                denominator = time.as_integer_ratio()[1]
+                if not self.refine(denominator // gcd(denominator, self.scale)):
+                    return ROOM
+            ticks = time._num * self.scale // time._den
+        return as_ticks(min(ticks, BIG_ROOM))
+
+    cdef bint refine(self, object factor) except -1:
+        cdef Py_ssize_t position
+        if factor == 1:
+            return True
+        cdef Ticks largest = self.now if self.last == NO_LIMIT else max(self.now, self.last)
+        for position in range(self.size):
+            largest = max(largest, self.heap[position].due)
+        if self.scale * factor > MAX_SCALE or as_int(largest) * factor >= BIG_ROOM:
+            return False
+        cdef Ticks times = as_ticks(factor)
+        self.scale *= factor
+        self.now *= times
+        self.newest = None
+        if self.last != NO_LIMIT:
+            self.last *= times
+        for position in range(self.size):
+            self.heap[position].due *= times
+        for position in range(23):
+            self.units[position] = as_ticks(self.scale // int(SHIFTS[position]))
+        return True
+
+    cdef bint drop_dead(self) except -1:
+        """Drop leading buckets of cancelled timers. False if no timer is left."""
+        while self.size:
+            for timer in <list>self.buckets[self.heap[0].index]:
+                if timer is not None:
+                    return True
+            self.pop()
+        return False
+
+    cdef int push(self, Ticks due, list bucket) except -1:
+        cdef Entry entry
+        cdef Py_ssize_t free = len(self.buckets) - self.size
+        if free:
+            entry.index = self.vacant[free - 1]
+            self.buckets[entry.index] = bucket
+        else:
+            if self.size == self.capacity:
+                self.grow()
+            entry.index = self.size
+            self.buckets.append(bucket)
+        self.order += 1
+        entry.due, entry.order = due, self.order
+        self.size += 1
+        self.sift_up(self.size - 1, entry)
+        return 0
+
+    cdef list pop(self):
+        cdef Py_ssize_t index = self.heap[0].index, hole = 0, child = 1
+        cdef list bucket = self.buckets[index]
+        if bucket is self.newest:
+            self.newest = None
+        self.buckets[index] = None
+        self.vacant[len(self.buckets) - self.size] = index
+        self.size -= 1
+        while child < self.size:
+            child += child + 1 < self.size and precedes(&self.heap[child + 1], &self.heap[child])
+            self.heap[hole] = self.heap[child]
+            hole, child = child, 2 * child + 1
+        if self.size:
+            self.sift_up(hole, self.heap[self.size])
+        return bucket
+
+    cdef void sift_up(self, Py_ssize_t hole, Entry entry) noexcept:
+        while hole and precedes(&entry, &self.heap[(hole - 1) >> 1]):
+            self.heap[hole] = self.heap[(hole - 1) >> 1]
+            hole = (hole - 1) >> 1
+        self.heap[hole] = entry
+
+    cdef int grow(self) except -1:
+        cdef Py_ssize_t capacity = 2 * self.capacity + 64
+        cdef void* memory = PyMem_Realloc(self.heap, capacity * sizeof(Entry))
+        if memory == NULL:
+            raise MemoryError
+        self.heap = <Entry*>memory
+        memory = PyMem_Realloc(self.vacant, capacity * sizeof(Py_ssize_t))
+        if memory == NULL:
+            raise MemoryError
+        self.vacant = <Py_ssize_t*>memory
+        self.capacity = capacity
+        return 0
