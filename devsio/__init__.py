@@ -44,11 +44,21 @@ __version__ = "0.1.0"
 # Loaded on first use, so that `import devsio` costs little more than `import trio`.
 _LAZY_NAMES = {
     "realtime": ["RealTime", "Link", "DeviceError", "LateError", "Replay", "ReplayError"],
-    "process": ["Resource", "Preempted", "Store", "Container", "Signal", "first", "wait_until"],
+    "process": [
+        "Resource",
+        "Request",
+        "Preempted",
+        "Store",
+        "Container",
+        "Signal",
+        "first",
+        "wait_until",
+    ],
     "process.structure": ["structure"],
     "observe": ["every", "on_change", "at_end", "Series", "read_trace", "read_inputs"],
-    "time.uncertain": ["between"],
-    "study.exploration": ["explore"],
+    "time.uncertain": ["between", "Interval", "Witness"],
+    "time.checking": ["InexactFloatWarning"],
+    "study.exploration": ["explore", "NotDeterministicError", "UncertainTimeError"],
     "study.replication": ["replicate", "sweep"],
 }
 _FORMALISMS = (

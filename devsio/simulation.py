@@ -7,7 +7,7 @@ import numbers
 import os
 import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, TypeVar, Unpack
 
 import trio
 
@@ -16,12 +16,14 @@ from devsio.errors import CouplingError, TimeError, UsageError
 from devsio.kernel import inspection
 from devsio.kernel.coordinator import Coordinator, collector_paused
 from devsio.kernel.cycle import Kernel
+from devsio.kernel.ordered import OrderedAgenda
 from devsio.kernel.ports import In
 from devsio.kernel.scopes import tasks_under
 from devsio.kernel.signals import DONE
 from devsio.kernel.ticks import new_agenda
 from devsio.model.ports import Model
 from devsio.result import Event, Result
+from devsio.time.checking import FloatCheck
 from devsio.time.rational import INFINITY, Time, TimeLike, as_time
 from devsio.tracing import Tracer, Tracing
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 FilePath: TypeAlias = str | os.PathLike[str]
+Inputs: TypeAlias = Iterable[tuple[TimeLike, str, Any]]
 Trace: TypeAlias = bool | FilePath | Tracer
 
 
@@ -43,6 +46,7 @@ class Options(TypedDict, total=False):
     replay: Any
     keep_outputs: bool
     max_rounds: int
+    check_floats: Literal["warn", "raise"] | None
 
 
 class Driver(Protocol):
@@ -224,7 +228,7 @@ def _blocked_on(first_task: Any) -> str:
 async def open_simulation(
     model: Model,
     seed: int | None = None,
-    inputs: Iterable[tuple[TimeLike, str, Any]] = (),
+    inputs: Inputs | FilePath = (),
     trace: Trace | Sequence[Trace] = False,
     *,
     observe: Iterable[Any] = (),
@@ -234,17 +238,27 @@ async def open_simulation(
     replay: Any = None,
     keep_outputs: bool = True,
     max_rounds: int = 100_000,
+    check_floats: Literal["warn", "raise"] | None = None,
 ) -> AsyncIterator[Simulation]:
     """Start ``model`` inside a trio program. No task of it outlives the block."""
     if not isinstance(max_rounds, numbers.Integral) or max_rounds < 1:
         raise UsageError(f"max_rounds must be a whole number of at least 1, not {max_rounds!r}")
+    if seed is None:
+        seed = getattr(inputs, "seed", None)  # a witness from ds.explore brings its own
     if seed is not None and not isinstance(seed, numbers.Integral):
         raise UsageError(f"seed must be a whole number, not {seed!r}")
     kernel = Kernel(
         new_agenda(), secrets.randbits(32) if seed is None else int(seed), int(max_rounds)
     )
-    kernel.services["inputs"] = inputs
+    if check_floats is not None:
+        kernel.services[FloatCheck] = FloatCheck(check_floats)
+        kernel.agenda = OrderedAgenda()  # the others convert floats on a fast path, unchecked
     coordinator = Coordinator(kernel, model)
+    if isinstance(inputs, str | os.PathLike):
+        from devsio.observe import read_inputs
+
+        inputs = read_inputs(inputs, model)
+    kernel.services["inputs"] = inputs
     simulation = Simulation(coordinator, keep_outputs)
     async with contextlib.AsyncExitStack() as stack:
         if realtime or devices or record is not None or replay is not None:
@@ -293,7 +307,8 @@ async def _models_running(simulation: Simulation) -> AsyncIterator[None]:
         raise failure
 
 
-def _inject_all(simulation: Simulation, inputs: Iterable[tuple[TimeLike, str, Any]]) -> None:
+def _inject_all(simulation: Simulation, inputs: Inputs) -> None:
+    check = simulation._kernel.services.get(FloatCheck)
     for number, entry in enumerate(inputs):
         try:
             time, port, value = entry
@@ -302,6 +317,8 @@ def _inject_all(simulation: Simulation, inputs: Iterable[tuple[TimeLike, str, An
                 f"inputs[{number}] is {entry!r:.80}, but each input is (time, 'port', value)"
             ) from None
         try:
+            if check is not None and isinstance(time, float):
+                check(time)
             simulation.driver.inject(port, value, time)
         except (TimeError, CouplingError) as error:
             raise type(error)(f"inputs[{number}]: {error}") from None
@@ -336,7 +353,7 @@ def run(
     model: Model,
     until: TimeLike | None = None,
     seed: int | None = None,
-    inputs: Iterable[tuple[TimeLike, str, Any]] = (),
+    inputs: Inputs | FilePath = (),
     trace: Trace | Sequence[Trace] = False,
     **options: Unpack[Options],
 ) -> Result:

@@ -14,6 +14,7 @@ _CALLS = {
     signals.RECEIVING_ALL: "port.receive_all()",
     signals.WAITING: "ds.wait(...)",
 }
+_SEVERAL = "(To race waits, pass them uncalled: ds.first(jobs.receive, lambda: ds.sleep(5)).)"
 _OTHER_LOOP = (
     "Write `await ds.sleep(d)` to wait, `with ds.move_on_after(d):` for a timeout and "
     "`async with ds.open_nursery():` for tasks. For real I/O, put trio code inside "
@@ -24,10 +25,11 @@ _OTHER_LOOP = (
 def forgotten_await(task: Any) -> UsageError:
     if task.state in (signals.UNAWAITED, signals.PARKED):
         return UsageError(
-            "a call that waits was not awaited. Put `await` before it, as in `await port.receive()`"
+            "a call that waits was not awaited. Write `await port.receive()`, "
+            f"`async with resource.request():` and so on. {_SEVERAL}"
         )
     call = _CALLS.get(task.state, "the call")
-    return UsageError(f"{call} was called but not awaited. Write `await {call}`")
+    return UsageError(f"{call} was called but not awaited. Write `await {call}`. {_SEVERAL}")
 
 
 def not_in_a_model(call: str, in_a_run: bool, inside_outside: bool) -> UsageError:

@@ -4,6 +4,7 @@ Nothing overflows: a time that does not fit is declined, and the run moves to th
 """
 
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from libc.float cimport LDBL_EPSILON
 from libc.math cimport fma, rint
 from libc.stdint cimport uint64_t
 
@@ -55,7 +56,7 @@ cdef class NativeAgenda(Agenda):
     cdef Entry* heap
     cdef Py_ssize_t size, capacity, slack
     cdef uint64_t order
-    cdef Ticks now, last, newest_due
+    cdef Ticks now, last, newest_due, ticks_in_unit
     cdef Ticks[23] units  # ticks in the 15th digit of a float, by decade
     cdef object scale
     cdef Time now_time
@@ -78,6 +79,13 @@ cdef class NativeAgenda(Agenda):
         if self.now_time is None:
             self.now_time = from_ratio(as_int(self.now), self.scale)
         return self.now_time
+
+    cpdef double as_float(self) except? -1:
+        cdef long double ratio = <long double>self.now / <long double>self.ticks_in_unit
+        cdef long double doubt = ratio * 4 * LDBL_EPSILON
+        if <double>(ratio - doubt) == <double>(ratio + doubt):
+            return <double>ratio
+        return as_int(self.now) / self.scale  # too near a tie to round from `ratio`
 
     cpdef bint after(self, object delay, Timer timer) except -1:
         cdef Ticks ticks = 0
@@ -218,6 +226,7 @@ cdef class NativeAgenda(Agenda):
             return False
         cdef Ticks times = as_ticks(factor)
         self.scale *= factor
+        self.ticks_in_unit = as_ticks(self.scale)
         self.now *= times
         self.newest = None
         if self.last != NO_LIMIT:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from devsio.kernel.timer import FINEST_DIGITS, Agenda, Timer, negative_delay, sweep
-from devsio.time.rational import INFINITY, ZERO, as_time, from_ratio
+from devsio.time.checking import check_scale
+from devsio.time.rational import INFINITY, ZERO, SymbolicTime, as_time, from_ratio
 
 _FINEST = from_ratio(1, 10**FINEST_DIGITS)
 
@@ -27,12 +28,15 @@ class OrderedAgenda(Agenda):
 
     def after(self, delay: Any, timer: Timer) -> bool:
         delay = as_time(delay)
+        if isinstance(delay, SymbolicTime) and not delay.is_settled:
+            return False
         if delay < ZERO:
             raise negative_delay(delay)
         if delay == ZERO:
             self.add_soon(timer)
         elif delay != INFINITY:
             due = self.now + delay
+            check_scale(due)
             index = bisect_left(self.times, due)
             if index == len(self.times) or self.times[index] != due:
                 self.times.insert(index, due)

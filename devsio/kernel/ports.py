@@ -180,7 +180,7 @@ class In(LivePort, Generic[T]):
 
 
 if isinstance(In.__anext__, FunctionType):  # interpreted, where the extra call would show
-    In.__anext__ = In.receive  # type: ignore[method-assign]
+    In.__anext__ = vars(In)["receive"]  # type: ignore[method-assign]
 
 
 class Out(LivePort, Generic[T]):

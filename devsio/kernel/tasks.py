@@ -26,8 +26,8 @@ from devsio.kernel.signals import (
 from devsio.kernel.timer import Agenda, Timer
 from devsio.model.flatten import Node
 from devsio.time.rational import SymbolicTime
+from devsio.time.running import CORE as CORE
 
-CORE: ContextVar[Core] = ContextVar("devsio run")
 _running_core = CORE.get
 AWAY_TASK: ContextVar[Task | None] = ContextVar("devsio task inside outside()", default=None)
 
@@ -240,7 +240,7 @@ class Task(Timer):
 
 def current_task(call: str) -> Task:
     """The running task, for a call that only model code may make."""
-    core = _running_core(None)
+    core: Core | None = _running_core(None)
     task = None if core is None else core.task
     if task is None:
         raise not_in_a_model(call, core is not None, AWAY_TASK.get() is not None)

@@ -52,6 +52,9 @@ class TickAgenda(Agenda):
             self.now_time = from_ratio(self.now, self.scale)
         return self.now_time
 
+    def as_float(self) -> float:
+        return self.now / self.scale
+
     def after(self, delay: Any, timer: Timer) -> bool:
         ticks = 0
         if type(delay) is float:

@@ -11,6 +11,7 @@ cdef class Agenda:
     cdef public Py_ssize_t crowded
     cdef public object horizon
     cpdef object time(self)
+    cpdef double as_float(self) except? -1
     cpdef bint after(self, object delay, Timer timer) except -1
     cpdef cancel(self, Timer timer)
     cpdef bint limit(self, object horizon) except -1

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from math import nan
 from typing import Any
 
-from devsio.errors import TimeError
+from devsio.errors import DevsioError, TimeError
 
 # Instants less than 10**-FINEST_DIGITS apart count as piling up (see zeno.py).
 FINEST_DIGITS = 30
@@ -43,6 +44,13 @@ class Agenda:
     def time(self) -> Any:
         """The present instant."""
         raise NotImplementedError
+
+    def as_float(self) -> float:
+        """The present instant as the nearest float, for statistics. NaN if it is uncertain."""
+        try:
+            return float(self.time())
+        except DevsioError:
+            return nan
 
     def after(self, delay: Any, timer: Timer) -> bool:
         """Set ``timer``, unless ``delay`` is infinite. False if this kind of agenda cannot."""

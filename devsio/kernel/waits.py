@@ -30,7 +30,7 @@ _running_core = CORE.get
 
 def now() -> Time:
     """The simulated time."""
-    core = _running_core(None)
+    core: Core | None = _running_core(None)
     if core is None:
         raise not_in_a_model("ds.now()", False, False)
     return core.agenda.time() if core.frozen is None else core.frozen  # type: ignore[no-any-return]
@@ -38,7 +38,7 @@ def now() -> Time:
 
 def sleep(delay: TimeLike) -> Awaitable[None]:
     """Wait for ``delay``. A delay of 0 ends in the next round."""
-    core = _running_core(None)
+    core: Core | None = _running_core(None)
     task = None if core is None else core.task
     if task is None or task.state != RUNNING or task.cancelled:
         task = current_task("ds.sleep()")
@@ -67,7 +67,7 @@ def sleep_forever() -> Awaitable[NoReturn]:
 
 def rng() -> Random:
     """This model's own random stream, which depends on the run's seed and its path alone."""
-    core = _running_core(None)
+    core: Core | None = _running_core(None)
     task = None if core is None else core.task
     if task is None:
         task = calling_task("ds.rng()")

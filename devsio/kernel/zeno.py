@@ -8,6 +8,7 @@ from typing import Any
 
 from devsio.errors import ZenoError
 from devsio.kernel.timer import FINEST_DIGITS
+from devsio.time.rational import Time
 
 # One tiny delay is legitimate (a gamma variate, say). This many in a row are not.
 MAX_CROWDED_INSTANTS = 200
@@ -69,7 +70,7 @@ class ZenoGuard:
     def _error(self, kernel: Any, what: str, window: int, fix: str) -> ZenoError:
         paths = _fired_since(kernel, kernel.serial - window)
         time = kernel.agenda.time()
-        shown = str(time) if len(str(time)) < 25 else f"{float(time):.15g}"
+        shown = f"{time:.15g}" if isinstance(time, Time) and len(str(time)) > 24 else time
         lines = [f"time stands still at t={shown}: {what}. Still firing: {_some(paths)}. {fix}."]
         return ZenoError("\n".join([*lines, *self._last_rounds]), paths, time)
 

@@ -10,6 +10,7 @@ from math import gcd, inf
 from typing import Any, TypeAlias
 
 from devsio.errors import TimeError
+from devsio.time.checking import check_float
 from devsio.time.formatting import format_ratio, ratio_as_text
 from devsio.time.parsing import ratio_of, ratio_of_float
 
@@ -18,6 +19,7 @@ class SymbolicTime:
     """The base of times that are not rational. The cycle needs only ``+ - < ==`` of them."""
 
     __slots__ = ()
+    is_settled = True  # False for a range that stands for a value yet to be chosen
 
     def settled(self, kernel: Any) -> Any:
         """The time that stands for this one when it is put on ``kernel``'s agenda."""
@@ -68,18 +70,18 @@ class Time:
         return 0
 
     def __add__(self, other: TimeLike) -> Time:
-        that = _operand(other)
+        that = _term(other)
         return NotImplemented if that is None else _sum(self, that._num, that._den)
 
     def __radd__(self, other: TimeLike) -> Time:
         return self.__add__(other)
 
     def __sub__(self, other: TimeLike) -> Time:
-        that = _operand(other)
+        that = _term(other)
         return NotImplemented if that is None else _sum(self, -that._num, that._den)
 
     def __rsub__(self, other: TimeLike) -> Time:
-        that = _operand(other)
+        that = _term(other)
         return NotImplemented if that is None else _sum(that, -self._num, self._den)
 
     def __mul__(self, other: Number) -> Time:
@@ -215,7 +217,11 @@ def from_ratio(numerator: int, denominator: int) -> Time:
 
 def as_time(value: Any) -> Any:
     """``value`` as a ``Time``, unless it is an irrational or uncertain time already."""
-    return value if isinstance(value, (Time, SymbolicTime)) else Time(value)
+    if isinstance(value, (Time, SymbolicTime)):
+        return value
+    if isinstance(value, float):
+        check_float(value)
+    return Time(value)
 
 
 def _operand(value: Any) -> Time | None:
@@ -231,6 +237,14 @@ def _operand(value: Any) -> Time | None:
     if isinstance(value, SymbolicTime):
         return None
     return Time(value) if isinstance(value, _CONVERTIBLE) else None  # type: ignore[arg-type]
+
+
+def _term(value: Any) -> Time | None:
+    if isinstance(value, Time):
+        return value
+    if isinstance(value, float):
+        check_float(value)
+    return _operand(value)
 
 
 def _sum(time: Time, numerator: int, denominator: int) -> Time:
