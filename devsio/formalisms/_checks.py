@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import devsio as ds
@@ -45,6 +45,11 @@ def names(values: Iterable[str], what: str) -> tuple[str, ...]:
     if isinstance(values, str):
         raise UsageError(f"{what} takes a list of names: write [{values!r}]")
     return tuple(values)
+
+
+def check_mapping(given: Any, what: str, form: str) -> None:
+    if not isinstance(given, Mapping):
+        raise UsageError(f"{what} must be written {form}, not {given!r:.80}")
 
 
 def check_known(name: Any, valid: Iterable[Any], kind: str, where: str) -> None:

@@ -19,6 +19,7 @@ from devsio.formalisms._checks import (
     Bag,
     Message,
     check_known,
+    check_mapping,
     duration,
     messages,
     names,
@@ -101,6 +102,7 @@ class Graph(Stepped[_EventList]):
     ) -> None:
         self.inputs = names(inputs, "inputs")
         self.outputs = names(outputs, "outputs")
+        check_mapping(variables, "variables", "{name: first value}")
         self._variables = dict(variables)
         self._edges: dict[_Event | str | None, list[Schedule | Cancel]] = {}
         edges = list(edges)
@@ -149,7 +151,11 @@ class Graph(Stepped[_EventList]):
         _, _, serial, event, args = heapq.heappop(core.heap)
         del core.pending[event][serial]
         where = f"the event {_label(event)}"
-        sent = messages(event(core.variables, *args), self.outputs, where)
+        try:
+            sent = messages(event(core.variables, *args), self.outputs, where)
+        except Exception as error:
+            error.add_note(f"in {where}, called with the variables and {list(args)!r:.80}")
+            raise
         if len(vars(core.variables)) != len(self._variables):
             for name in vars(core.variables):
                 check_known(name, self._variables, "variable", where)

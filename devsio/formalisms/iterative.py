@@ -12,7 +12,16 @@ import attrs
 
 import devsio as ds
 from devsio.errors import DevsioError, UsageError
-from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration, names
+from devsio.formalisms._checks import (
+    NEVER,
+    ZERO,
+    Bag,
+    Message,
+    check_known,
+    check_mapping,
+    duration,
+    names,
+)
 from devsio.formalisms._stepped import Parts, Progress, Scheduled
 
 __all__ = [
@@ -196,8 +205,8 @@ class Sampled(Scheduled[_Lazy]):
     def __init__(
         self, components: Mapping[str, Component], *, inputs: Mapping[str, Any] | None = None
     ) -> None:
-        if not isinstance(inputs, Mapping | None):
-            raise UsageError(f"inputs are written {{port: first value}}, not {inputs!r}")
+        check_mapping(components, "components", "{name: component}")
+        check_mapping(inputs or {}, "inputs", "{port: first value}")
         self._components = dict(components)
         self._held = dict(inputs or {})
         self.inputs = ("sample", *self._held)

@@ -18,6 +18,7 @@ from devsio.formalisms._checks import (
     Select,
     as_duration,
     check_known,
+    check_mapping,
     check_select,
     choose,
     duration,
@@ -127,6 +128,7 @@ class Model(Scheduled[Parts]):
     ) -> None:
         if parallel and select is not None:
             raise UsageError("a parallel model has no order to select: drop `select` or `parallel`")
+        check_mapping(components, "components", "{name: component}")
         check_select(select, components)
         self._components = dict(components)
         self._select = select

@@ -17,6 +17,7 @@ from devsio.formalisms._checks import (
     Bag,
     Message,
     check_known,
+    check_mapping,
     duration,
     time_or_function,
 )
@@ -96,14 +97,10 @@ class Net(Stepped[_Marked]):
         inputs: Mapping[str, str] | None = None,
         outputs: Mapping[str, str | Sequence[str]] | None = None,
     ) -> None:
-        for what, given, example in (
-            ("places", places, "{place: tokens}"),
-            ("transitions", transitions, "{name: Transition(...)}"),
-            ("inputs", inputs or {}, "{port: place}"),
-            ("outputs", outputs or {}, "{port: transition}"),
-        ):
-            if not isinstance(given, Mapping):
-                raise UsageError(f"the {what} of a net are written {example}, not {given!r}")
+        check_mapping(places, "places", "{place: tokens}")
+        check_mapping(transitions, "transitions", "{name: Transition(...)}")
+        check_mapping(inputs or {}, "a net's inputs", "{port: place}")
+        check_mapping(outputs or {}, "a net's outputs", "{port: transition}")
         self._places = {p: _whole(n, 0, f"the marking of {p!r}") for p, n in places.items()}
         self._transitions = dict(transitions)
         self._entries = dict(inputs or {})

@@ -297,6 +297,7 @@ def test_the_error_of_an_inexact_linear_lumping_grows_geometrically(g, error):
         (lambda: reachable(Processor(), [("job", 1)]), "Did you mean 'jobs'"),
         (lambda: reachable(Processor(), JOB, step=0), "more than 0"),
         (lambda: reachable(pipeline(), JOB), "cannot be analysed"),
+        (lambda: reachable(ds.markov.continuous({0: {1: 1}, 1: {}})), "outside any run"),
         (lambda: homomorphism(clock(2, 2), clock(2, 2), {0: 0}, X), "leaves out"),
         (lambda: homomorphism(clock(2, 2), Counter(2, 2), abs, X), "no input port 'x'"),
         (lambda: against([], []), "nothing to compare"),

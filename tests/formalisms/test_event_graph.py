@@ -80,6 +80,11 @@ def test_a_run_does_not_change_the_initial_variables():
     assert last(graph, "seen", until=0.3) == last(graph, "seen", until=0.3) == [0, 0.1, 0.2, 0.3]
 
 
+def test_delays_may_be_irrational():
+    pi, root = ds.exact.pi, ds.exact.sqrt(2)
+    assert sent(queue(pi, root), until=7) == [(root, 0), (pi + root, 0)]
+
+
 def test_a_loop_without_delay_is_a_zeno_error():
     with pytest.raises(ds.ZenoError):
         ds.run(queue(gap=0), max_rounds=100)

@@ -142,6 +142,8 @@ def test_a_runs_outputs_can_be_segmented():
         (lambda: segment([], end=1, max_length=1e-9), "1,000,000"),
         (lambda: bursts([], silence=0), "more than 0"),
         (lambda: Sampled({"ramp": Ramp(), "m": Meter("rmap")}), "Did you mean 'ramp'"),
+        (lambda: Sampled([Ramp()]), "name: component"),
+        (lambda: Sampled({"sample": Ramp()}), "rename"),
         (lambda: Sampled({"ramp": Ramp}), "an instance"),
     ],
 )

@@ -207,6 +207,8 @@ def test_timed_lumping_needs_equal_times_but_ignores_rates_within_a_block():
         (lambda: markov.discretise(markov.continuous(DICE), 3), "mean stay in 'fair'"),
         (lambda: markov.discretise(batter(), 1), "only a continuous"),
         (lambda: Arc(0, 1, 1, lambda: 1), "Sampler"),
+        (lambda: markov.continuous(DICE, inputs={"x": "fair"}), "state: new state"),
+        (lambda: markov.Hidden(DICE, FACES), "takes a markov.Chain"),
         (lambda: Chain([]), "at least one state"),
         (lambda: markov.Hidden(markov.continuous(DICE), {"fair": {1: 1}}), "'loaded' needs"),
         (lambda: markov.lump(matrix([0, 1], [1, 0]), {"A": [0]}), "1 is in no block"),

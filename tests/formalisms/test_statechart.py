@@ -177,6 +177,8 @@ def test_any_chart_stays_in_a_legal_configuration(data):
         (lambda: chart(State("root", State("idle", on={"x": "idel"}))), "Did you mean 'idle'"),
         (lambda: chart(State("root", on={"w": "root"})), "no input or event 'w'"),
         (lambda: chart(State("root"), data={"state": 1}), "rename"),
+        (lambda: State("a", entry="beep"), "plain function"),
+        (lambda: Go("a", do=42), "plain function"),
         (lambda: State("a", "b"), "must be a State"),
         (lambda: State("a", on={"x": State("b")}), "a state's name"),
         (lambda: State("a", after=(5, "b")), "delay: target"),

@@ -18,6 +18,7 @@ from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, du
 from devsio.formalisms._stepped import Stepped
 
 _PLAIN = frozenset({int, float, str, bytes, bool, type(None), ds.Time})
+_NO_RUN = "analysis calls a model outside any run, so it cannot use ds.now() or ds.rng()"
 Kind = Literal["internal", "external", "confluent"]
 
 
@@ -91,6 +92,8 @@ def perform(model: ds.Atomic, state: Any, kind: Kind, elapsed: ds.Time, bag: Bag
             target = model.internal(own) if kind == "internal" else model.confluent(own, given)
     except Exception as error:
         error.add_note(f"in the {kind} transition from {state!r}, after {elapsed}, given {bag}")
+        if isinstance(error, UsageError):
+            error.add_note(_NO_RUN)
         raise
     return Step(kind, elapsed, bag, state, target, tuple(sent))
 
@@ -229,7 +232,11 @@ def reachable(
             graph._advances.append(time_advance(model, state))
         return found
 
-    number(model.initial())
+    try:
+        number(model.initial())
+    except UsageError as error:
+        error.add_note(_NO_RUN)
+        raise
     spent = 0
     for state, advance in zip(graph.states, graph._advances, strict=True):  # both grow meanwhile
         cost = 1 + len(repr(frozen(state))) // 200

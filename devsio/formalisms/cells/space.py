@@ -12,7 +12,15 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration
+from devsio.formalisms._checks import (
+    NEVER,
+    ZERO,
+    Bag,
+    Message,
+    check_known,
+    check_mapping,
+    duration,
+)
 from devsio.formalisms._stepped import Progress, Stepped
 from devsio.formalisms.cells.grid import Grid, Position
 
@@ -168,8 +176,7 @@ class Space(Stepped[_Cells]):
         return {"cells": core.states, "counts": counts, "evaluations": core.evaluations}
 
     def _checked(self, cells: Any) -> dict[Position, Any]:
-        if not isinstance(cells, Mapping):
-            raise UsageError(f"cells are given as {{position: state}}, not as {cells!r:.80}")
+        check_mapping(cells, "cells", "{position: state}")
         return {self._grid.checked(position): state for position, state in cells.items()}
 
     def _start(self, outbox: list[Message]) -> _Cells:

@@ -12,7 +12,15 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration
+from devsio.formalisms._checks import (
+    NEVER,
+    ZERO,
+    Bag,
+    Message,
+    check_known,
+    check_mapping,
+    duration,
+)
 
 TOLERANCE = 1e-9
 Reaction = Mapping[Any, Any] | Callable[[Any, ds.Time, Any], Any]
@@ -155,11 +163,11 @@ class Chain(ds.Atomic):
         self.arcs = tuple(arc for row in self._rows.values() for arc in row)
         self.start = self.states[0] if start is None else start
         check_known(self.start, self._rows, "state", "start")
-        if not isinstance(inputs, Mapping | None):
-            raise UsageError("a chain's inputs are written {port: {state: new state}}")
+        check_mapping(inputs or {}, "a chain's inputs", "{port: {state: new state}}")
         self._reactions = dict(inputs or {})
         for port, reaction in self._reactions.items():
             if not callable(reaction):
+                check_mapping(reaction, f"the input {port!r}", "{state: new state}")
                 for state in (*reaction, *reaction.values()):
                     check_known(state, self._rows, "state", f"the input {port!r}")
         self.inputs = tuple(self._reactions)
@@ -207,6 +215,14 @@ class Chain(ds.Atomic):
         if isinstance(time, Exponential | Sampler):
             time = duration(time.draw(ds.rng()), f"the time drawn in {state!r}")
         return Stay(state, arc, time, unsent)
+
+
+def check_chain(given: Any) -> None:
+    if not isinstance(given, Chain):
+        raise UsageError(
+            f"this takes a markov.Chain, not {given!r:.80}. Make one from a table with "
+            "markov.continuous or markov.discrete; a hidden model's is its .chain"
+        )
 
 
 def _rows(table: Table, emit: Emissions | None, what: str) -> dict[Any, dict[Any, float]]:
@@ -280,6 +296,7 @@ def discrete(
 def discretise(chain: Chain, step: Any) -> Chain:
     """A continuous-time chain in steps: an arc of rate r is taken with probability step × r."""
     time = duration(step, "step", positive=True)
+    check_chain(chain)
     if not is_continuous(chain):
         raise UsageError("only a continuous-time chain can be discretised")
     arcs = []
@@ -300,6 +317,8 @@ def driven(chain: Chain, rates: Mapping[str, float]) -> Chain:
 
     This is exact, so it is refused where an input interrupts a stay that is not exponential.
     """
+    check_chain(chain)
+    check_mapping(rates, "rates", "{port: rate}")
     arrivals: dict[Any, list[tuple[Any, float, Message | None]]] = {}
     for port, rate in rates.items():
         check_known(port, chain.inputs, "input port", "driven")

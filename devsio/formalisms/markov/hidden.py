@@ -9,9 +9,17 @@ import attrs
 
 import devsio as ds
 from devsio.errors import UsageError
-from devsio.formalisms._checks import NEVER, ZERO, Bag, Message, check_known, duration
+from devsio.formalisms._checks import (
+    NEVER,
+    ZERO,
+    Bag,
+    Message,
+    check_known,
+    check_mapping,
+    duration,
+)
 from devsio.formalisms._stepped import Progress, Stepped
-from devsio.formalisms.markov.chain import Chain, Stay, Table, amount, check_total
+from devsio.formalisms.markov.chain import Chain, Stay, Table, amount, check_chain, check_total
 from devsio.formalisms.markov.solving import steady_state
 
 
@@ -32,6 +40,8 @@ class Hidden(Stepped[_Concealed]):
     outputs = ("symbol",)
 
     def __init__(self, chain: Chain, symbols: Table, *, every: Any = None) -> None:
+        check_chain(chain)
+        check_mapping(symbols, "symbols", "{state: {symbol: probability}}")
         self.chain = chain
         self.inputs = chain.inputs
         self._every = NEVER if every is None else duration(every, "every", positive=True)

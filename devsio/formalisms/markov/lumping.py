@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 
 from devsio.errors import UsageError
-from devsio.formalisms._checks import check_known
-from devsio.formalisms.markov.chain import TOLERANCE, Arc, Chain, is_continuous, race
+from devsio.formalisms._checks import check_known, check_mapping
+from devsio.formalisms.markov.chain import TOLERANCE, Arc, Chain, check_chain, is_continuous, race
 from devsio.formalisms.markov.solving import steady_state
 
 
@@ -53,8 +53,8 @@ def lump(chain: Chain, blocks: Mapping[Hashable, Iterable[Hashable]]) -> Lumping
 
     The lumped chain has no inputs: apply ``driven`` first.
     """
-    if not isinstance(blocks, Mapping):
-        raise UsageError(f"blocks are written {{name: [states]}}, not {blocks!r:.80}")
+    check_chain(chain)
+    check_mapping(blocks, "blocks", "{name: [states]}")
     members = {block: list(states) for block, states in blocks.items()}
     block_of = _block_of(chain, members)
     by_rate = is_continuous(chain)

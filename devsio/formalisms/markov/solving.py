@@ -11,7 +11,7 @@ import attrs
 from devsio.errors import UsageError
 from devsio.extras import require
 from devsio.formalisms._checks import check_known
-from devsio.formalisms.markov.chain import Chain
+from devsio.formalisms.markov.chain import Chain, check_chain
 
 MAX_STATES = 5_000
 _Links = Mapping[Any, list[Any]]
@@ -91,8 +91,7 @@ def _sojourn(chain: Chain, state: Any) -> float:
 
 
 def _links(chain: Chain) -> tuple[_Links, _Links]:
-    if not isinstance(chain, Chain):
-        raise UsageError(f"this takes a markov.Chain (a hidden model's is .chain), not {chain!r}")
+    check_chain(chain)
     if len(chain.states) > MAX_STATES:
         raise UsageError(
             f"the chain has {len(chain.states):,} states, and the solvers take {MAX_STATES:,}: "

@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
 
 from devsio.errors import UsageError
-from devsio.formalisms._checks import duration
+from devsio.formalisms._checks import check_mapping, duration
 
 Action = Callable[[Any], object]
+
+
+def _check_functions(where: str, **given: Action | None) -> None:
+    for keyword, function in given.items():
+        if function is not None and (
+            not callable(function) or inspect.iscoroutinefunction(function)
+        ):
+            raise UsageError(
+                f"{where}: `{keyword}` must be a plain function of the context, not {function!r}"
+            )
 
 
 @attrs.frozen
@@ -23,6 +34,9 @@ class Go:
     target: str | None = None
     when: Action | None = attrs.field(default=None, kw_only=True)
     do: Action | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        _check_functions(f"the arrow to {self.target!r}", when=self.when, do=self.do)
 
 
 Arrows = str | Go | Sequence[str | Go]
@@ -66,10 +80,9 @@ class State:
                 raise UsageError(f"the state {name!r}: a child must be a State, not {child!r}")
         if history not in (None, "shallow", "deep"):
             raise UsageError(f"the state {name!r}: history is 'shallow' or 'deep', not {history!r}")
-        if not isinstance(on, Mapping | None) or not isinstance(after, Mapping | None):
-            raise UsageError(
-                f"the state {name!r}: write on={{event: target}} and after={{delay: target}}"
-            )
+        check_mapping(on or {}, f"`on` of {name!r}", "{event: target}")
+        check_mapping(after or {}, f"`after` of {name!r}", "{delay: target}")
+        _check_functions(f"the state {name!r}", entry=entry, exit=exit)
         self.name = name
         self.children = children
         self.on = {event: _arrows(arrows, name) for event, arrows in (on or {}).items()}
