@@ -146,7 +146,8 @@ def _defined_classes() -> Iterator[type]:
     seen: set[int] = set()
     classes: list[type] = [object]
     for kind in classes:
-        for child in type.__subclasses__(kind):
+        children: list[type] = type.__subclasses__(kind)
+        for child in children:
             if id(child) not in seen:
                 seen.add(id(child))
                 classes.append(child)
@@ -157,8 +158,8 @@ class Decoder:
     """A callable that decodes many values, and finds each class only once.
 
     A class is taken from ``types`` if one has its name, then from its module if that is loaded, and
-    otherwise (a script's class is in ``__main__`` only while that script runs) from wherever a class
-    of that name is defined. If ``lenient``, an instance of a class not found becomes an `Opaque`.
+    otherwise from wherever a class of that name is defined: a script's class is in ``__main__``
+    only while that script runs. If ``lenient``, an instance of a class not found is an `Opaque`.
     """
 
     def __init__(self, *, types: Iterable[type] = (), lenient: bool = False) -> None:

@@ -14,7 +14,7 @@ import trio
 from devsio.devices.binding import Binding, Converters, PortSpec, Usual
 from devsio.errors import DevsioError, UsageError
 from devsio.realtime.attachment import first_leaf
-from devsio.realtime.checks import counting, one_of, seconds
+from devsio.realtime.checks import counting, interval, one_of, optional_seconds, seconds
 from devsio.realtime.link import QUEUE_SIZE, Link, Outputs, Overflow, describe
 
 RETRY_EVERY = 0.5
@@ -47,28 +47,28 @@ class Connection(Protocol):
 def _retry_interval(value: Any) -> float | None:
     if value is None or isinstance(value, bool):
         return RETRY_EVERY if value else None
-    return seconds("reconnect")(value)
-
-
-def _silence(value: Any) -> float | None:
-    return None if value is None else seconds("silence")(value)
+    return seconds(value)
 
 
 @attrs.frozen(kw_only=True, eq=False)
 class Device(abc.ABC):
     """A blueprint of a connection. Like a model, it is not changed by a run."""
 
-    to_port: PortSpec = Usual("rx")
-    from_port: PortSpec = Usual("tx")
+    to_port: PortSpec = attrs.field(default=Usual("rx"))
+    from_port: PortSpec = attrs.field(default=Usual("tx"))
     parse: Converters = None
     format: Converters = None
     safe_state: Mapping[str, Any] | Sequence[Any] = ()
     status_port: str | None = None
-    reconnect: float | None = attrs.field(default=None, converter=_retry_interval)
-    silence: float | None = attrs.field(default=None, converter=_silence)
+    reconnect: float | None = attrs.field(
+        default=None, converter=_retry_interval, validator=attrs.validators.optional(interval)
+    )
+    silence: float | None = attrs.field(
+        default=None, converter=optional_seconds, validator=attrs.validators.optional(interval)
+    )
     queue_size: int = attrs.field(default=QUEUE_SIZE, validator=counting)
     overflow: Overflow = attrs.field(default="raise", validator=one_of(*get_args(Overflow)))
-    open_timeout: float = attrs.field(default=10.0, converter=seconds("open_timeout"))
+    open_timeout: float = attrs.field(default=10.0, converter=seconds, validator=interval)
     name: str | None = None
 
     _serves: ClassVar[bool] = False  # a server is open before anyone is connected to it
@@ -143,17 +143,18 @@ class Session:
 
     def set_up(self, up: bool, reason: str = "") -> None:
         """Record a change of the link's state, and tell the model once."""
-        status = self.link.status
-        if up == self._up:
-            return
-        self._last_heard = self._clock.current_time()
-        if self._up and reason:
-            status.disconnects += 1
-        if reason:
-            self.link._note(f"link down: {reason}", max(1, status.disconnects))
-        self._up, status.state = up, "up" if up else "down"
-        if self._device.status_port is not None:
-            self.link.inject(self._device.status_port, up)
+        with self.link._exchange.lock:
+            status = self.link.status
+            if up == self._up:
+                return
+            self._last_heard = self._clock.current_time()
+            if self._up and reason:
+                status.disconnects += 1
+            if reason:
+                self.link._note("down", f"link down: {reason}")
+            self._up, status.state = up, "up" if up else "down"
+            if self._device.status_port is not None:
+                self.link.inject(self._device.status_port, up)
 
     async def run(self) -> None:
         device = self._device

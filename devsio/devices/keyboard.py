@@ -41,7 +41,7 @@ class Keyboard(Device):
     With ``to_port={key: port}`` other keys are ignored. The key ``stop_key`` ends the run.
     """
 
-    to_port: PortSpec = Usual("key")
+    to_port: PortSpec = attrs.field(default=Usual("key"))
     from_port: PortSpec = attrs.field(default=None, init=False)
     stop_key: str | None = None
     fd: int = 0

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import struct
-from collections.abc import AsyncIterator, Callable, Sequence
+import threading
+from collections.abc import AsyncIterator, Sequence
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -17,7 +18,13 @@ from devsio.devices.tcp import LOOPBACK, Server, listening
 from devsio.devices.threads import in_thread, opened_in_thread
 from devsio.errors import DevsioError, UsageError
 from devsio.extras import require
-from devsio.realtime.checks import counting, one_of, port_number, seconds
+from devsio.realtime.checks import (
+    counting,
+    interval,
+    one_of,
+    port_number,
+    seconds,
+)
 
 __all__ = ["ModbusClient", "ModbusServer"]
 
@@ -68,9 +75,9 @@ class ModbusClient(_Modbus):
     host: str
     port: int = attrs.field(default=502, validator=port_number)
     unit: int = attrs.field(default=1, kw_only=True)
-    period: float = attrs.field(default=0.1, kw_only=True, converter=seconds("period"))
+    period: float = attrs.field(default=0.1, kw_only=True, converter=seconds, validator=interval)
     every_poll: bool = attrs.field(default=False, kw_only=True)
-    timeout: float = attrs.field(default=1.0, kw_only=True, converter=seconds("timeout"))
+    timeout: float = attrs.field(default=1.0, kw_only=True, converter=seconds, validator=interval)
     baud: int | None = attrs.field(
         default=None, kw_only=True, validator=attrs.validators.optional(counting)
     )
@@ -88,7 +95,7 @@ class ModbusClient(_Modbus):
     async def _connect(self, session: Session) -> AsyncIterator[Connection]:
         clients = require("pymodbus.client", "modbus")
 
-        def connect() -> Any:
+        def connect() -> _Poller:
             common = {"timeout": self.timeout, "retries": 0}
             if self.baud:
                 require("serial", "serial")
@@ -99,10 +106,10 @@ class ModbusClient(_Modbus):
                 client = clients.ModbusTcpClient(self.host, port=self.port, **common)
             if not client.connect():
                 raise Disconnected("cannot connect to the Modbus server")
-            return client
+            return _Poller(self, session, client)
 
-        async with opened_in_thread(connect, lambda client: client.close()) as client:
-            yield _Poller(self, session, client)
+        async with opened_in_thread(connect, _Poller.close) as poller:
+            yield poller
 
 
 @attrs.define
@@ -111,6 +118,13 @@ class _Poller:
     session: Session
     client: Any
     turn: trio.Lock = attrs.field(factory=trio.Lock)
+    in_use: threading.Lock = attrs.field(factory=threading.Lock)
+
+    def close(self) -> None:
+        # pymodbus would open the connection again for a request that we have left behind.
+        with self.in_use:
+            client, self.client = self.client, None
+            client.close()
 
     async def read(self) -> None:
         points = self.device._points(self.session.binding.inbound)
@@ -151,12 +165,16 @@ class _Poller:
             pass
 
     async def _ask(self, method: str, address: int, *args: Any, **options: Any) -> Any:
-        call: Callable[..., Any] = getattr(self.client, method)
+        def call() -> Any:
+            with self.in_use:
+                if self.client is None:
+                    raise Disconnected("the connection is closed")
+                request = getattr(self.client, method)
+                return request(address, *args, device_id=self.device.unit, **options)
+
         try:
             async with self.turn:
-                reply = await in_thread(
-                    lambda: call(address, *args, device_id=self.device.unit, **options)
-                )
+                reply = await in_thread(call)
         except require("pymodbus.exceptions", "modbus").ModbusException as error:
             raise Disconnected(str(error)) from error
         if reply.isError():

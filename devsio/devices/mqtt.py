@@ -25,6 +25,21 @@ __all__ = ["Mqtt"]
 _IN_FLIGHT = 20  # paho's own queue has no bound, so the rest wait in ours
 
 
+class _TidySocket(ssl.SSLSocket):
+    """paho forgets a socket whose handshake failed, and each retry would leak another."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
+def _listed(spec: PortSpec) -> PortSpec:
+    return [spec] if isinstance(spec, str) else spec
+
+
 @attrs.frozen(eq=False)
 class Mqtt(Device):
     """A client of an MQTT broker, with ``to_port={filter: port}`` and ``from_port={port: topic}``.
@@ -34,8 +49,8 @@ class Mqtt(Device):
 
     host: str
     port: int | None = attrs.field(default=None, validator=attrs.validators.optional(port_number))
-    to_port: PortSpec = attrs.field(default=None, kw_only=True, converter=lambda s: _listed(s))
-    from_port: PortSpec = attrs.field(default=None, kw_only=True, converter=lambda s: _listed(s))
+    to_port: PortSpec = attrs.field(default=None, kw_only=True, converter=_listed)
+    from_port: PortSpec = attrs.field(default=None, kw_only=True, converter=_listed)
     payload: Literal["text", "json", "bytes"] = attrs.field(
         default="text", kw_only=True, validator=one_of("text", "json", "bytes")
     )
@@ -98,6 +113,7 @@ class Mqtt(Device):
         except OSError as error:
             files = [str(f) for f in (self.ca_file, self.cert_file, self.key_file) if f]
             raise UsageError(f"cannot load the TLS files {files}: {error}") from error
+        context.sslsocket_class = _TidySocket
         return context
 
     @contextlib.asynccontextmanager
@@ -106,10 +122,6 @@ class Mqtt(Device):
         async with opened_in_thread(client.open, _Client.close):
             await client.until(lambda: client.ready)
             yield client
-
-
-def _listed(spec: PortSpec) -> PortSpec:
-    return [spec] if isinstance(spec, str) else spec
 
 
 class _Client:

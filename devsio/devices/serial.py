@@ -15,7 +15,7 @@ from devsio.devices.base import Connection, Disconnected, Session
 from devsio.devices.streams import READ_SIZE, FramedDevice, StreamConnection
 from devsio.devices.threads import in_thread, opened_in_thread
 from devsio.extras import require
-from devsio.realtime.checks import counting, one_of, seconds
+from devsio.realtime.checks import counting, duration, one_of, seconds
 
 __all__ = ["Serial"]
 
@@ -36,7 +36,7 @@ class Serial(FramedDevice):
     stopbits: float = attrs.field(default=1, kw_only=True, validator=one_of(1, 1.5, 2))
     rtscts: bool = attrs.field(default=False, kw_only=True)
     xonxoff: bool = attrs.field(default=False, kw_only=True)
-    settle: float = attrs.field(default=0.0, kw_only=True, converter=seconds("settle", zero=True))
+    settle: float = attrs.field(default=0.0, kw_only=True, converter=seconds, validator=duration)
 
     def _label(self) -> str:
         return f"serial {self.url}"

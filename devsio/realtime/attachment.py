@@ -12,7 +12,7 @@ import trio
 
 from devsio.errors import UsageError
 from devsio.realtime.exchange import Exchange
-from devsio.realtime.link import Link, printable
+from devsio.realtime.link import Link, Outputs, printable
 from devsio.realtime.signals import in_device, orderly_signals
 from devsio.time.rational import Time
 
@@ -82,10 +82,12 @@ async def attached(
 async def _shut_down(exchange: Exchange, runners: list[_Runner], time: Time) -> None:
     try:
         with trio.CancelScope(shield=True):
+            subscribers = exchange.subscribers()
             exchange.end(time)
             async with trio.open_nursery() as nursery:
                 for runner in runners:
-                    nursery.start_soon(runner.wind_down)
+                    mine = [outputs for outputs in subscribers if outputs.link is runner.link]
+                    nursery.start_soon(runner.wind_down, mine)
     finally:
         for runner in runners:
             runner.scope.cancel()
@@ -127,9 +129,8 @@ class _Runner:
             self.link.status.state = "closed"
             self._exchange.changed()
 
-    async def wind_down(self) -> None:
+    async def wind_down(self, mine: list[Outputs]) -> None:
         exchange = self._exchange
-        mine = [outputs for outputs in exchange.subscribers() if outputs.link is self.link]
 
         def drained() -> bool:
             return self._done or all(outputs.exhausted for outputs in mine)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import attrs
 
@@ -37,17 +37,24 @@ def port_number(_: object, field: attrs.Attribute[Any], value: object) -> None:
         raise UsageError(f"{field.name} must be a port number, 0 to 65535, not {value!r}")
 
 
-def seconds(name: str, *, zero: bool = False) -> Callable[[Any], float]:
-    """A converter from any form of time to float seconds, above 0 unless ``zero`` is allowed."""
+def seconds(value: Any) -> float:
+    """Any form of time as float seconds. Anything else is left for the validator to refuse."""
+    try:
+        return value if isinstance(value, bool) else float(Time(value))
+    except (TimeError, TypeError):
+        return cast(float, value)
 
-    def convert(value: Any) -> float:
-        try:
-            result = float(Time(value))
-        except (TimeError, TypeError, OverflowError):
-            result = -1.0
-        if isinstance(value, bool) or result < 0 or (result == 0 and not zero):
-            least = "0 or more" if zero else "above 0"
-            raise UsageError(f"{name} must be a time, {least}, such as 0.5 or '20ms': {value!r}")
-        return result
 
-    return convert
+def optional_seconds(value: Any) -> float | None:
+    return None if value is None else seconds(value)
+
+
+def duration(_: object, field: attrs.Attribute[Any], value: object) -> None:
+    if type(value) is not float or not value >= 0:
+        raise UsageError(f"{field.name} must be a time, such as 0.5 or '20ms', not {value!r}")
+
+
+def interval(owner: object, field: attrs.Attribute[Any], value: object) -> None:
+    duration(owner, field, value)
+    if not value:
+        raise UsageError(f"{field.name} must be above 0")

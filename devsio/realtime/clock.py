@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args
 import attrs
 
 from devsio.errors import DevsioError, UsageError
-from devsio.realtime.checks import one_of, seconds
+from devsio.realtime.checks import duration, one_of, seconds
 from devsio.time.rational import Time, from_ratio
 
 OnLate = Literal["warn", "raise", "catch_up", "slip"]
@@ -46,7 +46,7 @@ class RealTime:
     """
 
     speed: float = attrs.field(default=1.0, converter=_speed)
-    tolerance: float = attrs.field(default=0.01, converter=seconds("tolerance", zero=True))
+    tolerance: float = attrs.field(default=0.01, converter=seconds, validator=duration)
     on_late: OnLate = attrs.field(default="warn", validator=one_of(*get_args(OnLate)))
     busy: bool = attrs.field(default=False, validator=one_of(False, True))
 

@@ -77,6 +77,7 @@ class Link:
         self._room = trio.lowlevel.ParkingLot()
         self._followed: set[str] = set()
         self._attached = True
+        self._noted: dict[str, int] = {}  # by kind, so that one flood hides no other problem
 
     def __repr__(self) -> str:
         return f"<Link {self.status}>"
@@ -131,14 +132,14 @@ class Link:
         """Count and log data that was not a message. Safe from any thread."""
         with self._exchange.lock:
             self.status.malformed += 1
-            self._note(f"malformed input: {reason}", self.status.malformed)
+            self._note("malformed", f"malformed input: {reason}")
 
     def report_dropped(self, reason: str, count: int = 1) -> None:
         """Count and log messages that will not be delivered. Safe from any thread."""
         if count:
             with self._exchange.lock:
                 self.status.dropped += count
-                self._note(f"dropped {count:,}: {reason}", self.status.dropped, count)
+                self._note(reason, f"dropped {count:,}: {reason}", count)
 
     def fail(self, problem: BaseException | str) -> None:
         """End the run with a `DeviceError`, while this device goes on to send its safe state."""
@@ -158,7 +159,8 @@ class Link:
         self._attached = False
         self._exchange.wake()
 
-    def _note(self, problem: str, count: int, step: int = 1) -> None:
+    def _note(self, kind: str, problem: str, step: int = 1) -> None:
+        count = self._noted[kind[:24]] = self._noted.get(kind[:24], 0) + step
         self.status.problem = printable(problem)
         if is_milestone(count, step):
             total = f" ({count:,} so far)" if count > step else ""

@@ -34,8 +34,12 @@ class RealTimeDriver:
         self._timer = open_timer(busy=settings.busy)
         self._clock = WallClock(self._timer.now, settings.speed)
         self._histogram = Histogram()
+        # A stamp is rounded, which must not make an input late on a clock that is exact.
+        self._tolerance = settings.tolerance + 1 / STAMPS_PER_UNIT / settings.speed
         self._started = self._paused = False
         self._paced: Any = None  # the latest instant that was measured
+        self._gate: float | None = None  # the deadline of the instant that is about to begin
+        self._unfiled: float | None = None  # a lateness that the histogram has yet to get
         self._unserved = 0  # outputs since the devices last had a turn
         outputs = port_names(gateway.network.top.model, "out")
         self.exchange = Exchange(self._clock, self._timer.wake, gateway.network.sources, outputs)
@@ -45,6 +49,7 @@ class RealTimeDriver:
     @property
     def lateness(self) -> Lateness:
         """The figures so far."""
+        self._file_lateness()
         return self._histogram.summary()
 
     @property
@@ -104,8 +109,10 @@ class RealTimeDriver:
         exchange, timer, kernel = self.exchange, self._timer, self._gateway.kernel
         if not self._started:
             self._started = True
+            kernel.watchers.append(self._await_deadline)  # after the observers have sampled
             if not self._paused:
                 self.resume()
+        self._file_lateness()
         others_have_run = False
         while True:
             timer.woken = False
@@ -126,8 +133,11 @@ class RealTimeDriver:
                 deadline = -math.inf  # it has happened already
             else:
                 deadline = self._clock.deadline(float(target))
-            if wall < deadline or not others_have_run:
-                if self._unserved and wall >= deadline:
+            if is_end:
+                deadline += timer.lead  # there will be no spin to make up for waking early
+            is_due = wall >= deadline - timer.lead
+            if not is_due or not others_have_run:
+                if self._unserved and is_due:
                     await self._serve_backlog()
                 self._unserved = 0
                 await timer.wait(deadline)
@@ -160,13 +170,30 @@ class RealTimeDriver:
     def _begin(self, instant: Any, has_input: bool) -> None:
         if not self._paused and (self._paced is None or self._paced < instant):
             self._paced = instant
-            late = max(0.0, self._timer.now() - self._clock.deadline(float(instant)))
-            self._histogram.add(late)
-            if late > self.settings.tolerance + 0.5 / STAMPS_PER_UNIT / self.settings.speed:
-                has_input |= self._miss(instant, late)
+            deadline = self._clock.deadline(float(instant))
+            late = self._timer.now() - deadline
+            if -math.inf < late < 0 and not has_input and self._gateway.now() < instant:
+                self._gate = deadline
+            else:
+                self._unfiled = max(0.0, late)
+                if late > self._tolerance:
+                    has_input |= self._miss(instant, late)
         if has_input and (taken := self.exchange.take(_stamp_of(instant))):
             inputs = [(port, value) for port, value in taken if port is not None]
             self._gateway.deliver(instant, 0, inputs, [n for port, n in taken if port is None])
+
+    def _await_deadline(self, instant: Any) -> None:
+        """The kernel calls this last of all before an instant, so the models run right after."""
+        if self._gate is not None:
+            deadline, self._gate = self._gate, None
+            self._unfiled = late = self._timer.spin(deadline)
+            if late > self._tolerance:
+                self._miss(instant, late)
+
+    def _file_lateness(self) -> None:
+        if self._unfiled is not None:
+            self._histogram.add(self._unfiled)
+            self._unfiled = None
 
     def _miss(self, instant: Any, late: float) -> bool:
         """Apply the lateness policy. True if that moved inputs to this instant."""

@@ -46,6 +46,7 @@ class Recorder(Monitor):
         self._file = file
         self._kernel = coordinator.kernel
         self._live = live
+        self.within_instant = False
         self._round: dict[str, list[Any]] = {}
 
     def arrived(self, inputs: Sequence[tuple[str, Any]], returns: Sequence[int]) -> None:
@@ -60,9 +61,13 @@ class Recorder(Monitor):
         self._add("out", port, value)
 
     def delivered(self, mail: object) -> None:
-        self.round_ended()
+        self._write_round()
 
     def round_ended(self) -> None:
+        self.within_instant = bool(self._kernel.mail or self._kernel.agenda.soon)
+        self._write_round()
+
+    def _write_round(self) -> None:
         if self._round:
             line, self._round = self._round, {}
             self.write({**self.instant(), "round": self._kernel.round, **line})
@@ -114,7 +119,8 @@ def open_recorder(path: str, coordinator: Coordinator) -> Iterator[Recorder]:
             with contextlib.suppress(ReplayError):
                 write_end("interrupted")
             raise
-        write_end("stopped" if kernel.stopped else "finished")
+        how = "stopped" if kernel.stopped else "finished"
+        write_end("interrupted" if recorder.within_instant else how)
     finally:
         with contextlib.suppress(OSError):  # all was flushed, or that failure is on its way
             file.close()

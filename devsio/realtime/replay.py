@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +22,10 @@ logger = logging.getLogger("devsio.realtime")
 _ROUNDS_PER_CHECKPOINT = 32
 
 
+def _path(path: str | os.PathLike[str]) -> str:
+    return check_path("replay", path)
+
+
 @attrs.frozen
 class Replay:
     """A recording to replay. With ``check``, the first output that differs is a `ReplayError`.
@@ -28,7 +33,7 @@ class Replay:
     ``types`` are classes to use for recorded values of the same name, if that name is ambiguous.
     """
 
-    path: str = attrs.field(converter=lambda path: check_path("replay", path))
+    path: str = attrs.field(converter=_path)
     check: bool = attrs.field(default=False, kw_only=True)
     types: tuple[type, ...] = attrs.field(default=(), kw_only=True, converter=tuple)
 

@@ -13,7 +13,7 @@ import trio
 import trio.testing
 
 SPIN = 0.0002
-"""The last stretch before a deadline, in which nothing else runs: waking up takes about this."""
+"""How early a real timer aims to wake, as waking can take this long. The rest is spent spinning."""
 
 _TRIO_ERROR = 0.020 if sys.platform == "win32" else 0.002
 _LONGEST_SLEEP = 86_400.0
@@ -35,6 +35,8 @@ def open_timer(*, busy: bool) -> Timer:
 class Timer:
     """Sleeps on trio's clock alone, which is exact when that clock is a mock."""
 
+    lead = 0.0  # how long before its deadline `wait` may return
+
     def __init__(self) -> None:
         self.now = trio.lowlevel.current_clock().current_time
         self.woken = False  # set by wake(); the waiter clears it before it looks for news
@@ -43,9 +45,16 @@ class Timer:
         self._sleeping = trio.CancelScope()
 
     async def wait(self, deadline: float) -> None:
-        """Let other tasks run, and return at ``deadline`` or once woken."""
+        """Let other tasks run, and return when woken or, at the latest, near ``deadline``."""
         await self._sleep(deadline)
         await trio.lowlevel.checkpoint()  # so a device due at the same moment always goes first
+
+    def spin(self, deadline: float) -> float:
+        """See out the last moments, with nothing else running. Returns how late it then is."""
+        now = self.now
+        while (wall := now()) < deadline:
+            pass
+        return wall - deadline
 
     def wake(self) -> None:
         """End the present or the next wait. Safe from any thread."""
@@ -69,20 +78,16 @@ class Timer:
             with trio.CancelScope(deadline=deadline) as self._sleeping:
                 await trio.sleep_forever()
 
-    def _spin(self, deadline: float) -> None:
-        now = self.now
-        while now() < deadline and not self.woken:
-            pass
-
 
 class BusyTimer(Timer):
     """Never gives up the processor, so never waits to get it back."""
+
+    lead = SPIN
 
     async def wait(self, deadline: float) -> None:
         await trio.lowlevel.checkpoint()
         while not self.woken and self.now() < deadline - SPIN:
             await trio.lowlevel.checkpoint()
-        self._spin(deadline)
 
     def wake(self) -> None:
         self.woken = True
@@ -91,18 +96,20 @@ class BusyTimer(Timer):
 class NappingTimer(Timer):
     """For any system: trio's sleep as far as it can be trusted, then short naps."""
 
+    lead = SPIN
+
     async def wait(self, deadline: float) -> None:
         await self._sleep(deadline - _TRIO_ERROR)
         await trio.lowlevel.checkpoint()
         while not self.woken and (left := deadline - SPIN - self.now()) > 0:
             time.sleep(min(left, SPIN))
             await trio.lowlevel.checkpoint()
-        self._spin(deadline)
 
 
 class DescriptorTimer(Timer):
     """Linux's timerfd, which ends trio's epoll wait without rounding to milliseconds."""
 
+    lead = SPIN
     _Setting = ctypes.c_long * 4  # struct itimerspec: the interval, then the delay
 
     def __init__(self) -> None:
@@ -118,14 +125,11 @@ class DescriptorTimer(Timer):
             raise OSError(ctypes.get_errno(), "timerfd_create failed")
 
     async def wait(self, deadline: float) -> None:
-        if self.woken or deadline - self.now() <= SPIN:
-            await trio.lowlevel.checkpoint()
-        while not self.woken and (left := deadline - SPIN - self.now()) > 0:
+        if (left := deadline - SPIN - self.now()) > 0:
             self._arm(min(left, _LONGEST_SLEEP))
-            if self.woken:  # another thread rang just before we set the timer anew
-                break
-            await trio.lowlevel.wait_readable(self._fd)
-        self._spin(deadline)
+            if not self.woken:  # checked after arming, which would undo another thread's ring
+                return await trio.lowlevel.wait_readable(self._fd)
+        await trio.lowlevel.checkpoint()
 
     def wake(self) -> None:
         if not self.woken:

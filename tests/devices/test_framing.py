@@ -1,3 +1,4 @@
+import itertools
 import struct
 
 import pytest
@@ -15,7 +16,7 @@ def read(framing, data, cuts=()):
     deframer = framing.deframer()
     edges = [0, *sorted(cut % (len(data) + 1) for cut in cuts), len(data)]
     found = []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in itertools.pairwise(edges):
         found += deframer.feed(data[start:stop])
         assert len(deframer._buffer) <= max(framing.max_size, 8)
     found += deframer.finish()
