@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Sequence
+from types import CoroutineType, GeneratorType
 from typing import Any, TypeAlias
 
 import attrs
@@ -14,6 +15,7 @@ from devsio.kernel.machine import Machine
 from devsio.kernel.monitor import Monitor
 from devsio.kernel.ports import In, Out
 from devsio.kernel.scopes import CancelScope
+from devsio.kernel.signals import RECEIVING, SLEEPING, suspension
 from devsio.kernel.tasks import Instance, Task
 from devsio.kernel.timer import Timer
 from devsio.time.rational import Time
@@ -47,88 +49,231 @@ class Transition:
 Tracer: TypeAlias = Callable[[Transition], object]
 
 
+class Lane:
+    """One model's part in the present round. It is used again in the next, to spare allocations."""
+
+    __slots__ = (
+        "file",
+        "inputs",
+        "instance",
+        "kind",
+        "line",
+        "logs",
+        "memo",
+        "opened",
+        "outputs",
+        "path",
+        "state",
+        "task",
+        "timed",
+    )
+
+    def __init__(self, instance: Any, path: str, kind: str) -> None:
+        self.instance = instance  # None for the top model's own ports
+        self.path = path
+        self.kind = kind
+        self.inputs: Any = None  # these three are lists, or None while empty
+        self.outputs: Any = None
+        self.logs: Any = None
+        self.state = ""
+        self.file = ""
+        self.line = 0
+        self.task: Any = None  # the one that ran last
+        self.opened = -1  # the latest round in which the model did anything
+        self.timed = -1  # and in which one of its timers expired
+        self.memo: Any = None  # for the LaneWriter
+
+
+class LaneWriter:
+    """A tracer that has no use for ``Transition`` objects. It must not keep a lane."""
+
+    __slots__ = ()
+
+    def __call__(self, transition: Transition) -> None:
+        lane = Lane(None, transition.path, transition.kind)
+        lane.inputs, lane.outputs = transition.inputs or None, transition.outputs or None
+        lane.logs, lane.state = transition.logs or None, transition.state
+        lane.file, lane.line = transition.file, transition.line
+        self.write_round(transition.time, transition.round, [lane])
+
+    def write_round(self, time: Any, round: int, lanes: list[Lane]) -> None:
+        raise NotImplementedError
+
+
 class Tracing(Monitor):
     """Calls each tracer with the transitions of a round, when that round is over."""
 
     def __init__(self, coordinator: Coordinator, tracers: Sequence[Tracer]) -> None:
         self._kernel = coordinator.kernel
-        self._tracers = tracers
+        # A lane has one memo, so any further writer is served like the other tracers.
+        self._writer = next((it for it in tracers if isinstance(it, LaneWriter)), None)
+        self._tracers = [tracer for tracer in tracers if tracer is not self._writer]
+        self._lanes: dict[Instance, Lane] = {}
+        self._lanes_limit = 1000
+        self._open: list[Lane] = []
+        self._round = 0
         self._in_round = False
-        self._timed: set[Instance] = set()
-        self._mailed: set[Instance | None] = set()
-        self._records: list[Transition] = []
-        self._by_model: dict[Instance, Transition] = {}
-        self._last_task: dict[Instance, Task] = {}
+        self._mail: Any = ()
+        self._mailed: Any = None  # the models that `_mail` went to, once that is needed
         self._sent_before = 0
-        self._running: Task | None = None
+        self._running: Any = None  # a Lane
         self._leaving: list[tuple[str, Any]] = []
-        coordinator.network.listeners.append(lambda *output: self._leaving.append(output))
+        self._is_users: dict[str, bool] = {}  # by the name of a source file
+        coordinator.network.listeners.append(self._left)
 
     def round_started(self, due: list[Timer]) -> None:
         self._in_round = True
         for timer in due:
-            task = timer._task if isinstance(timer, CancelScope) else timer
-            if isinstance(task, Task):
-                self._timed.add(task.instance)
+            task: Any = timer
+            if type(timer) is not Task:
+                if isinstance(timer, CancelScope):
+                    task = timer._task
+                if not isinstance(task, Task):
+                    continue
+            lane = self._lanes.get(task.instance) or self._new_lane(task.instance)
+            lane.timed = self._round
 
     def resuming(self, task: Task) -> None:
-        self._record(task.instance)
-        self._running = self._last_task[task.instance] = task
+        self._running = lane = self._lane(task.instance)
+        lane.task = task
         self._sent_before = len(self._kernel.mail)
 
     def suspended(self, task: Task) -> None:
-        self._running = None
-        sent = self._kernel.mail[self._sent_before :]
-        self._record(task.instance).outputs += [(port.name, value) for port, value in sent]
+        lane, self._running = self._running, None
+        mail = self._kernel.mail
+        if len(mail) > self._sent_before:
+            if lane.outputs is None:
+                lane.outputs = []
+            for port, value in mail[self._sent_before :]:
+                lane.outputs.append((port.name, value))
 
     def delivered(self, mail: list[tuple[Out[Any], Any]]) -> None:
-        self._mailed = {port._instance for source, _ in mail for port in source._targets}
-        top = self._kernel.top.path
-        if entering := [(port.name, value) for port, value in mail if port._instance is None]:
-            self._open(top, "input").inputs = entering
+        self._mail = mail
+        if mail and mail[-1][0]._instance is None:  # inputs from outside come last
+            lane = Lane(None, self._kernel.top.path, "input")
+            lane.inputs = [(port.name, value) for port, value in mail if port._instance is None]
+            self._open.append(lane)
         if self._leaving:
-            self._open(top, "output").outputs, self._leaving = self._leaving, []
+            lane = Lane(None, self._kernel.top.path, "output")
+            lane.outputs, self._leaving = self._leaving, []
+            self._open.append(lane)
 
     def taken(self, port: In[Any], messages: list[Any]) -> None:
-        assert port._instance is not None
-        self._record(port._instance).inputs += [(port.name, message) for message in messages]
+        lane = self._lane(port._instance)
+        if lane.inputs is None:
+            lane.inputs = []
+        for message in messages:
+            lane.inputs.append((port.name, message))
 
     def logged(self, instance: Instance, text: str) -> None:
-        self._record(instance).logs.append(text)
+        lane = self._lane(instance)
+        if lane.logs is None:
+            lane.logs = []
+        lane.logs.append(text)
 
     def round_ended(self) -> None:
         failed = self._running
         if failed is not None:
-            self.suspended(failed)
-        for instance, record in self._by_model.items():
-            if not self._in_round:
-                record.kind = "start"
-            elif instance in self._timed:
-                collided = record.inputs and instance in self._mailed
-                record.kind = "confluent" if collided else "internal"
-            task = self._last_task.get(instance, instance.task)
-            if task is failed:
-                record.state = "failed"
-            elif isinstance(task, Machine):
-                record.state = _short.repr(task.model_state)
-            else:
-                record.state = inspection.describe(task)
-                if (frame := inspection.user_frame(task)) is not None:
-                    record.file, record.line = frame.f_code.co_filename, frame.f_lineno
-        records, self._records = self._records, []
+            self.suspended(failed.task)
+        lanes, self._open = self._open, []
+        for lane in lanes:
+            if lane.instance is not None:
+                self._complete(lane, lane is failed)
+        self._round += 1
         self._in_round = False
-        self._by_model, self._last_task, self._timed, self._mailed = {}, {}, set(), set()
-        for record in records:
-            for tracer in self._tracers:
-                tracer(record)
+        self._mail, self._mailed = (), None
+        if not lanes:
+            return
+        time, round = self._kernel.agenda.time(), self._kernel.round
+        if round < 0:
+            round = 0
+        if self._writer is not None:
+            self._writer.write_round(time, round, lanes)
+        if self._tracers:
+            for lane in lanes:
+                record = Transition(
+                    time, round, lane.path, lane.kind,
+                    lane.inputs or [], lane.outputs or [], lane.logs or [],
+                    lane.state, lane.file, lane.line,
+                )  # fmt: skip
+                for tracer in self._tracers:
+                    tracer(record)
 
-    def _record(self, instance: Instance) -> Transition:
-        record = self._by_model.get(instance)
-        if record is None:
-            record = self._by_model[instance] = self._open(instance.path, "external")
-        return record
+    def _left(self, port: str, value: Any) -> None:
+        self._leaving.append((port, value))
 
-    def _open(self, path: str, kind: str) -> Transition:
-        kernel = self._kernel
-        self._records.append(Transition(kernel.agenda.time(), max(kernel.round, 0), path, kind))
-        return self._records[-1]
+    def _lane(self, instance: Any) -> Lane:
+        lane = self._lanes.get(instance) or self._new_lane(instance)
+        if lane.opened != self._round:
+            lane.opened = self._round
+            lane.inputs = lane.outputs = lane.logs = lane.task = None
+            self._open.append(lane)
+        return lane
+
+    def _new_lane(self, instance: Instance) -> Lane:
+        if len(self._lanes) > self._lanes_limit:  # let go of models that were removed
+            self._lanes = {
+                it: lane
+                for it, lane in self._lanes.items()
+                if not it.ending or lane.opened == self._round
+            }
+            self._lanes_limit = 2 * len(self._lanes) + 1000
+        lane = self._lanes[instance] = Lane(instance, instance.path, "start")
+        return lane
+
+    def _complete(self, lane: Lane, failed: bool) -> None:
+        if not self._in_round:
+            lane.kind = "start"
+        elif lane.timed != self._round:
+            lane.kind = "external"
+        elif lane.inputs and self._was_mailed(lane.instance):
+            lane.kind = "confluent"
+        else:
+            lane.kind = "internal"
+        task = lane.instance.task if lane.task is None else lane.task
+        lane.file, lane.line = "", 0
+        if failed:
+            lane.state = "failed"
+            return
+        # The first two are the common cases of `inspection.describe`, spelt out.
+        if task.state == SLEEPING and type(task.delay) is float and task.bucket is not None:
+            lane.state = f"sleeps {task.delay:.6g}"
+        elif task.state == RECEIVING:
+            lane.state = "waits for " + task.waitable.name
+        elif isinstance(task, Machine):
+            lane.state = _short.repr(task.model_state)
+            return
+        else:
+            lane.state = inspection.describe(task)
+        frame = self._user_frame(task)
+        if frame is not None:
+            lane.file, lane.line = frame.f_code.co_filename, frame.f_lineno
+
+    def _was_mailed(self, instance: Instance) -> bool:
+        if self._mailed is None:
+            self._mailed = mailed = set()
+            for source, _ in self._mail:
+                for port in source._targets:
+                    mailed.add(port._instance)
+        return instance in self._mailed
+
+    def _user_frame(self, task: Task) -> Any:
+        """As ``inspection.user_frame``, but quick for a plain chain of coroutines."""
+        innermost = None
+        awaited = task.coro
+        while type(awaited) is CoroutineType:
+            file = awaited.cr_code.co_filename
+            is_users = self._is_users.get(file)
+            if is_users is None:
+                is_users = self._is_users[file] = not (
+                    inspection.is_kernel_file(file) or file.startswith(inspection._PACKAGE)
+                )
+            if is_users:
+                innermost = awaited
+            awaited = awaited.cr_await
+        if innermost is not None and type(awaited) in _CHAIN_ENDS:
+            return innermost.cr_frame
+        return inspection.user_frame(task)
+
+
+_CHAIN_ENDS = (type(suspension.__await__()), GeneratorType)

@@ -14,7 +14,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def csv_line(cells: Iterable[Any]) -> str:
-    return ",".join(map(_cell, cells)) + "\r\n"
+    return ",".join(map(csv_cell, cells)) + "\r\n"
 
 
 def time_cells(time: Any) -> tuple[Any, str]:
@@ -33,7 +33,8 @@ def shown(value: Any) -> str:
         return f"<{type(value).__qualname__}>"
 
 
-def _cell(value: Any) -> str:
+def csv_cell(value: Any) -> str:
+    """One field, quoted if need be. Text that could be a formula gets a leading apostrophe."""
     if value is None:
         return ""
     if is_number(value):
@@ -43,3 +44,8 @@ def _cell(value: Any) -> str:
     if text.lstrip().startswith(("=", "+", "-", "@")):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def pairs_as_text(messages: Iterable[tuple[str, Any]]) -> str:
+    """Messages as ``port=value; port=value``."""
+    return "; ".join(f"{port}={shown(value)}" for port, value in messages)

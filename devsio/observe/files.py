@@ -6,7 +6,7 @@ import contextlib
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from trio.lowlevel import enable_ki_protection
 
@@ -97,3 +97,18 @@ class LineFile:
             while not self._closing.wait(_FLUSH_SECONDS):
                 if self.lines:
                     self.flush()
+
+
+def ending_of(failure: BaseException | None) -> str:
+    """How a run ended. Ctrl-C, a signal and a cancel scope all interrupt it."""
+    if failure is None:
+        return "finished"
+    return "failed" if isinstance(failure, Exception) else "interrupted"
+
+
+def claim(path: FilePath, services: dict[Any, Any]) -> None:
+    """Refuse a file that this run already writes something else to."""
+    claimed, real = services.setdefault("files written", set()), os.path.realpath(path)
+    if real in claimed:
+        raise FileError(path, None, "this run writes to it twice. Give each use a file of its own")
+    claimed.add(real)

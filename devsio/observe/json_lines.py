@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Generator
 from typing import Any
 
 from devsio.errors import TimeError
@@ -24,7 +25,7 @@ def header_line(kind: str, **fields: Any) -> str:
     return dumps({"format": f"devsio-{kind}", "version": VERSION, **fields}) + "\n"
 
 
-def read_records(path: FilePath, kind: str) -> Iterator[tuple[int, dict[str, Any]]]:
+def read_records(path: FilePath, kind: str) -> Generator[tuple[int, dict[str, Any]], None, None]:
     """Each line's number and object, the header first. A last line that was cut off is skipped."""
     with reporting(path, "read"), open(path, encoding="utf-8-sig", errors="replace") as file:
         header = _parse(file.readline(100_000))
@@ -61,3 +62,15 @@ def stored_time(text: Any) -> Any:
         return Time(text)
     except TimeError:
         return Opaque(text)
+
+
+def last_record(path: FilePath) -> dict[str, Any] | None:
+    """The object on the last line, found without reading the whole file."""
+    with reporting(path, "read"), open(path, "rb") as file:
+        size, reach = file.seek(0, os.SEEK_END), 4096
+        while True:
+            file.seek(max(0, size - reach))
+            _, newline, line = file.read().rstrip().rpartition(b"\n")
+            if newline or reach >= size:
+                return _parse(line.decode("utf-8", "replace"))
+            reach *= 4

@@ -12,6 +12,7 @@ from devsio.errors import ModelError, UsageError, suggest
 from devsio.kernel.coordinator import Coordinator
 from devsio.kernel.monitor import Monitor
 from devsio.kernel.tasks import Instance, Task
+from devsio.observe.files import claim
 from devsio.observe.globs import matcher, may_match_under
 from devsio.observe.observers import Observer, ObserverWarning
 from devsio.observe.probes import read_probes, same, snapshot
@@ -232,8 +233,10 @@ def open_observation(coordinator: Coordinator, observers: Any) -> Iterator[Obser
         stores: dict[str | None, Store] = {}
         schedules = []
         for observer in listed:
-            key = None if observer.to is None else os.path.abspath(observer.to)
+            key = None if observer.to is None else os.path.realpath(observer.to)
             if key not in stores:
+                if observer.to is not None:
+                    claim(observer.to, coordinator.kernel.services)
                 stores[key] = store = Store(observer.to)
                 stack.callback(lambda it=store: it.close(coordinator.kernel.agenda.time()))  # type: ignore[misc]
             schedules.append(_Schedule(observer, stores[key]))

@@ -162,7 +162,7 @@ class VcdTrace:
         self._waveforms = Waveforms(path)
         self._counts: Counter[tuple[str, str]] = Counter()
 
-    def write(self, transition: Transition) -> None:
+    def __call__(self, transition: Transition) -> None:
         time, path, change = transition.time, transition.path, self._waveforms.change
         on_top = transition.kind in ("input", "output")
         if not on_top:
