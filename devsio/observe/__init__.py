@@ -2,6 +2,7 @@
 
 from devsio.observe.difference import Difference, first_difference
 from devsio.observe.files import FileError
+from devsio.observe.inputs import read_inputs
 from devsio.observe.observation import open_observation as open_observation
 from devsio.observe.observers import Observer, ObserverWarning, at_end, every, on_change
 from devsio.observe.plots import plot
@@ -12,5 +13,6 @@ from devsio.observe.trace_files import open_trace_file as open_trace_file
 
 __all__ = [
     "Difference", "FileError", "Observer", "ObserverWarning", "Series", "TraceFile", "at_end",
-    "every", "first_difference", "on_change", "plot", "read_series", "read_trace", "to_dataframe",
+    "every", "first_difference", "on_change", "plot", "read_inputs", "read_series", "read_trace",
+    "to_dataframe",
 ]  # fmt: skip
