@@ -45,7 +45,7 @@ codecs.register_error("devsio.plain", _plain_signs)
 def make_console(*, stderr: bool = False) -> Console:
     """A console that reads no markup, emoji codes or patterns into the strings it prints.
 
-    It follows NO_COLOR, FORCE_COLOR and COLUMNS. Into a pipe it wraps nothing unless COLUMNS is set.
+    It follows NO_COLOR, FORCE_COLOR and COLUMNS. A pipe counts as 200 columns wide.
     """
     stream = sys.stderr if stderr else sys.stdout
     if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):

@@ -63,6 +63,13 @@ def time_argument(text: str) -> Time:
     return time
 
 
+def count_argument(text: str) -> int:
+    """An argparse type for a whole number of at least 1."""
+    if not text.isdecimal() or len(text) > 18 or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
 def parse_value(text: str) -> Any:
     """A Python literal, true, false, null or inf; anything else is the text itself."""
     if text in _WORDS:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import fnmatch
-import re
 from collections.abc import Iterable, Sequence
 
 from devsio.errors import suggest
+from devsio.observe.globs import matcher
 
 
 def short_name(path: str) -> str:
@@ -23,17 +22,15 @@ class Selection:
     def __init__(self, globs: Sequence[str]) -> None:
         self.globs = list(globs)
         self._known: dict[str, bool] = {}
-        # Names such as out[0] look like patterns, so each glob also counts as plain text.
-        forms = [form for glob in globs for form in (glob, glob.replace("[", "[[]"))]
-        patterns = [f"{a}{form}{b}" for form in forms for a in ("", "*.") for b in ("", ".*")]
-        self._match = re.compile("|".join(map(fnmatch.translate, patterns))).match
+        self.patterns = [f"{a}{glob}{b}" for glob in globs for a in ("", "*.") for b in ("", ".*")]
+        self._match = matcher(self.patterns or ["*"])
 
     def __contains__(self, path: str) -> bool:
         chosen = self._known.get(path)
         if chosen is None:
             if len(self._known) > 200_000:  # models may come and go without end
                 self._known.clear()
-            chosen = self._known[path] = self._match(path) is not None
+            chosen = self._known[path] = self._match(path)
         return chosen
 
     def complaints(self, paths: Iterable[str], what: str = "model") -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -19,13 +20,13 @@ from devsio.terminal.console import (
 )
 from devsio.terminal.outlet import open_writer
 from devsio.terminal.paths import Selection, short_name
-from devsio.terminal.text import brief, brief_time, cut, cut_start, pad, safe, width_of
+from devsio.terminal.text import brief, brief_time, count, cut, cut_start, pad, safe, width_of
 
 if TYPE_CHECKING:
     from devsio.kernel.coordinator import Coordinator
     from devsio.tracing import Tracer, Transition
 
-MAX_MESSAGES = 12  # shown for each direction of one transition
+MAX_MESSAGES = 8  # shown for one port, and ports shown for one direction
 _NARROW, _ROOMY = 72, 96  # columns
 _ENDLESS = 1 << 30
 
@@ -45,20 +46,22 @@ class TraceView:
         *,
         only: Sequence[str] = (),
         exact: bool = False,
+        margin: int = 0,
     ) -> None:
         self._write = write
         self._paint = painter(console)
         self._only = Selection(only) if only else None
         self._exact = exact
-        self._width = width = console.width if console.is_terminal else _ENDLESS
+        self._margin = " " * margin
+        self._width = width = console.width - margin if console.is_terminal else _ENDLESS
         self._narrow = width < _NARROW
         self._places = 6 if width >= _ROOMY else 3
-        self._time_width = 5 if self._narrow else self._places + 4
+        self._time_width = 5 if self._narrow else self._places + 5
         self._longest_name = max(8, width // 5)
         names = (short_name(path) for path in paths if self._only is None or path in self._only)
         self._name_width = min(max(map(width_of, names), default=0), self._longest_name, 40)
         self._name_width = max(self._name_width, len("model"))
-        self._messages_width = 0  # set with the header
+        self._column = -1  # of the state, from the messages; 0 if there is no room for one
         self._last_time: Any = None
         self._time_text = ""
 
@@ -66,8 +69,11 @@ class TraceView:
         if self._only is None or transition.path in self._only:
             self._write(self.format(transition))
 
-    def format(self, transition: Transition) -> str:
-        """The transition's lines, after the header if they are the first."""
+    def format(self, transition: Transition, label: str = "") -> str:
+        """The transition's lines, after the header if they are the first.
+
+        ``label`` goes in the margin.
+        """
         paint = self._paint
         fresh = self._last_time is None or transition.time != self._last_time
         if fresh:
@@ -77,7 +83,7 @@ class TraceView:
         name = cut_start(safe(short_name(transition.path)), self._longest_name)
         if width_of(name) <= 40:
             self._name_width = max(self._name_width, width_of(name))
-        header = "" if self._messages_width else self._header()
+        header = self._header() if self._column < 0 else ""
         round_text = f"+{transition.round:<2}" if transition.round else "   "
         kind = safe(transition.kind)
         lead = (
@@ -87,9 +93,10 @@ class TraceView:
         )
         indent = self._indent()
         if self._width - indent < 20:  # no room beside the name, so the rest goes under it
-            indent, lead = 4, f"{lead.rstrip()}\n    "
-        lines = self._details(transition, self._width - indent)
-        return f"{header}{lead}{(chr(10) + ' ' * indent).join(lines)}\n"
+            indent, lead = 4, f"{lead.rstrip()}\n{self._margin}    "
+        lines = self._details(transition, _ENDLESS if self._exact else self._width - indent)
+        details = f"\n{self._margin}{' ' * indent}".join(lines)
+        return f"{header}{label or self._margin}{lead}{details}\n"
 
     def _kind(self, kind: str) -> str:
         if self._narrow:
@@ -101,24 +108,26 @@ class TraceView:
 
     def _header(self) -> str:
         room = self._width - self._indent()
-        self._messages_width = max(1, min(32, room * 2 // 5 if room >= 40 else 0))
-        rest = "messages, state" if room < 40 else f"{'messages':<{self._messages_width}}state"
+        self._column = 0 if room < 40 else min(38, max(room // 2, room - 40))
+        rest = f"{'messages':<{self._column}}state" if self._column else "messages, state"
         names = f"{'time':>{self._time_width}}    {'model':<{self._name_width}}  "
         line = cut(
             f"{names}{'' if self._narrow else 'event':<{len(self._kind(''))}}{rest}", self._width
         )
-        return self._paint(line, "dim") + "\n"
+        return self._margin + self._paint(line, "dim") + "\n"
 
     def _details(self, transition: Transition, room: int) -> list[str]:
         """The messages, then the state and its line, flowed into lines of ``room`` cells."""
         paint = self._paint
-        lines, line, used = [], "", 0
+        lines, line, used, column = [], "", 0, self._column
+        # In a terminal, messages stack up rather than push the state out of its column.
+        limit = column - 2 if column and room < _ENDLESS // 2 else room
         pieces = self._messages("←", transition.inputs, IN_STYLE)
         pieces += self._messages("→", transition.outputs, OUT_STYLE)
         pieces += [("»", "italic", " " + safe(text)) for text in transition.logs]
         for label, style, value in pieces:
             size = width_of(label) + width_of(value)
-            if used and used + 2 + size > room:
+            if used and used + 2 + size > limit:
                 lines.append(line)
                 line, used = "", 0
             if size > room:
@@ -130,7 +139,6 @@ class TraceView:
 
         if state := cut(safe(transition.state), room):
             size = width_of(state)
-            column = self._messages_width if self._messages_width > 1 else 0
             start = max(used + 2 if used else 0, min(column, room - size))
             if start + size > room:
                 lines.append(line)
@@ -153,10 +161,18 @@ class TraceView:
     def _messages(
         self, arrow: str, messages: list[tuple[str, Any]], style: str
     ) -> list[tuple[str, str, str]]:
-        shown = messages if self._exact else messages[:MAX_MESSAGES]
-        pieces = [(f"{arrow} {safe(port)}", style, " " + self._value(it)) for port, it in shown]
-        if len(shown) < len(messages):
-            pieces.append((f"{arrow} {len(messages) - len(shown):,} more", "dim", ""))
+        """A piece for each port: its label, the label's style, and the messages."""
+        by_port: dict[str, list[Any]] = {}
+        for port, message in messages:
+            by_port.setdefault(port, []).append(message)
+        most = _ENDLESS if self._exact else MAX_MESSAGES
+        pieces = []
+        for port, values in itertools.islice(by_port.items(), most):
+            more = f" and {len(values) - most:,} more" if len(values) > most else ""
+            text = ", ".join(map(self._value, values[:most]))
+            pieces.append((f"{arrow} {safe(port)}", style, f" {text}{more}"))
+        if len(by_port) > most:
+            pieces.append((f"{arrow} {count(len(by_port) - most, 'more port')}", "dim", ""))
         return pieces
 
     def _value(self, value: Any) -> str:
@@ -181,3 +197,15 @@ def open_terminal_trace(coordinator: Coordinator) -> contextlib.AbstractContextM
     kernel = coordinator.kernel
     paced = bool(kernel.services.get("realtime"))
     return open_trace_view([kernel.top.path, *kernel.instances], paced=paced)
+
+
+def add_view_arguments(options: Any) -> None:
+    """Add ``--only`` and ``--exact`` to a parser, or to a group of its options."""
+    options.add_argument(
+        "--only",
+        action="append",
+        default=[],
+        metavar="GLOB",
+        help="just these models, such as till or 'line.*'; may be repeated",
+    )
+    options.add_argument("--exact", action="store_true", help="never shorten a time or a value")
