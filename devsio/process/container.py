@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from devsio.errors import UsageError, WouldBlock
 from devsio.kernel.signals import UNAWAITED, at_once
 from devsio.kernel.tasks import Task, Waitable
-from devsio.process.facility import Buffer
+from devsio.process.facility import Buffer, is_doomed
 from devsio.process.line import Line, check_priority
 from devsio.time.rational import Time
 
@@ -40,8 +40,7 @@ class _Transfer(Waitable):
 
     def withdraw(self, task: Task) -> None:
         self.line.leave(self, self.priority, self.container._tick(), False)
-        if not task.instance.ending:  # or those behind are about to be cancelled too
-            self.container._serve()
+        self.container._serve()
 
     def describe(self) -> str:
         container = self.container
@@ -91,7 +90,7 @@ class Container(Buffer):
         if type(priority) is not int:
             check_priority(priority)
         amount = _quantity(amount, "an amount")
-        if amount - self._capacity > self._slack(amount - self._capacity):
+        if self._overflows(amount):
             raise UsageError(
                 f"an amount of {amount} would wait for ever: the capacity of {self.name} is "
                 f"{self._capacity}. Move it in parts"
@@ -117,23 +116,33 @@ class Container(Buffer):
 
     def _move(self, line: Line, amount: Any) -> bool:
         """Change the level as an entry of ``line`` would, if that is possible."""
-        level = self._level - amount if line is self._line else self._level + amount
-        slack = self._slack(level)
-        if level < -slack or level - self._capacity > self._slack(level - self._capacity):
+        if line is self._putters:
+            level = self._level + amount
+            if self._overflows(level):
+                return False
+            self._level = min(level, self._capacity)
+            self._highest = max(self._highest, self._level)
+            return True
+        level = self._level - amount
+        slack = _FLOAT_SLACK * self._highest if type(level) is float else 0
+        if level < -slack:
             return False
-        self._level = min(level, self._capacity) if level > slack or level > self._level else 0
-        self._highest = max(self._highest, self._level)
+        self._level = level if level > slack else 0
         return True
 
-    def _slack(self, result: Any) -> Any:
-        return _FLOAT_SLACK * self._highest if type(result) is float else 0
+    def _overflows(self, level: Any) -> bool:
+        excess = level - self._capacity
+        return bool(excess > (_FLOAT_SLACK * level if type(excess) is float else 0))
 
     def _serve(self) -> None:
         moved = True
         while moved:
             moved = False
             for line in (self._line, self._putters):
-                while line.length and self._move(line, (transfer := line.head()).amount):
+                while line.length:
+                    transfer = line.head()
+                    if is_doomed(transfer.task) or not self._move(line, transfer.amount):
+                        break
                     line.leave(transfer, transfer.priority, self._clock, True)
                     transfer.task.wake(None)
                     moved = True

@@ -14,8 +14,8 @@ from devsio.model.ports import check_name
 from devsio.process.line import Line
 
 # A probe keeps its facility alive, and a model may make millions that it soon drops.
-MAX_PROBED = 1000  # in one model
-MAX_PROBED_TWINS = 100  # of one name
+_MAX_PROBES = 10_000  # in one model
+_MAX_TWINS = 100  # facilities of one name
 
 
 class Owned:
@@ -73,7 +73,6 @@ class Facility(Owned):
         "_capacity",
         "_capacity_area",
         "_clock",
-        "_instant",
         "_level",
         "_level_area",
         "_line",
@@ -84,12 +83,13 @@ class Facility(Owned):
         self._capacity = capacity
         self._level = level
         self._line = Line()
-        self._instant: Any = None  # the areas reach up to this time
-        self._clock = 0.0  # the same, as a float
+        self._clock = 0.0  # the areas reach up to this time
         self._since = 0.0
         self._level_area = 0.0
         self._capacity_area = 0.0
         Owned.__init__(self, name)
+        if self._instance is not None:  # one made outside a model counts from the run's start
+            self._restart(self._tick())
 
     @property
     def queue_length(self) -> int:
@@ -162,42 +162,36 @@ class Facility(Owned):
 
     def _adopt(self, instance: Instance) -> None:
         self._instance = instance
-        self._restart(self._tick())
-        rosters = instance.core.services.setdefault(Facility, {})
-        roster = rosters.get(instance.path)
-        if roster is None or roster.stamp is not instance.probes:  # a new model under that path
-            roster = rosters[instance.path] = _Roster()
-        name = roster.admit(self.name)
-        if name is not None:
-            self.name = name
-            for figure in self._figures():
-                probe(f"{name}_{figure}", partial(getattr, self, figure))
-            roster.stamp = instance.probes
+        taken = instance.probes or {}
+        if len(taken) >= _MAX_PROBES or f"{self.name}_{_MAX_TWINS}_utilisation" in taken:
+            return
+        stem, number = self.name, 1
+        while f"{self.name}_utilisation" in taken:
+            number += 1
+            self.name = f"{stem}_{number}"
+        for figure in self._figures():
+            probe(f"{self.name}_{figure}", partial(getattr, self, figure))
 
     def _tick(self) -> float:
         """Bring the areas up to date, before the level or the capacity changes."""
-        instant = self._instance.core.agenda.time()  # type: ignore[union-attr]
-        if instant is not self._instant:
-            try:
-                now = float(instant)
-            except DevsioError:
-                now = nan  # an uncertain time
-            span = now - self._clock
-            if span:
-                level, capacity = self._level, self._capacity
-                self._level_area += level * span
-                self._capacity_area += (capacity if capacity > level else level) * span
-            self._instant = instant
+        now: float = self._instance.core.agenda.as_float()  # type: ignore[union-attr]
+        span = now - self._clock
+        if span:
+            level, capacity = self._level, self._capacity
+            self._level_area += level * span
+            self._capacity_area += (capacity if capacity > level else level) * span
             self._clock = now
-        return self._clock
+        return now
 
     def _now(self) -> float:
         if self._instance is None:
             return 0.0
         core = self._instance.core
+        if core.frozen is None:
+            return core.agenda.as_float()
         try:
-            return float(core.agenda.time() if core.frozen is None else core.frozen)
-        except DevsioError:
+            return float(core.frozen)
+        except DevsioError:  # an uncertain time
             return nan
 
     def _level_area_at(self, now: float) -> float:
@@ -248,24 +242,12 @@ class Buffer(Facility):
         return f"<{type(self).__name__} {self.name}: holds {self._level} of {self._capacity}>"
 
 
-class _Roster:
-    """The names of one model's facilities that have probes."""
-
-    def __init__(self) -> None:
-        self.stamp: object = None  # the model's table of probes
-        self._names: set[str] = set()
-        self._twins: dict[str, int] = {}
-
-    def admit(self, name: str) -> str | None:
-        """A distinct form of ``name``, or None if there are too many."""
-        number = self._twins.get(name, 0) + 1
-        if len(self._names) >= MAX_PROBED or number > MAX_PROBED_TWINS:
-            return None
-        while (distinct := name if number == 1 else f"{name}_{number}") in self._names:
-            number += 1
-        self._twins[name] = number
-        self._names.add(distinct)
-        return distinct
+def is_doomed(task: Task) -> bool:
+    """Whether the cancellation that is spreading now will reach ``task``, which still waits."""
+    scope = task.scope
+    while scope is not None and not scope.cancel_called and not scope.shield:
+        scope = scope._parent
+    return task.instance.ending or (scope is not None and scope.cancel_called)
 
 
 def whole_capacity(capacity: Any, what: str) -> Any:

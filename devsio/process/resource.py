@@ -12,7 +12,7 @@ from devsio.kernel.scopes import CancelScope, fail_after
 from devsio.kernel.signals import RUNNING, UNAWAITED, at_once
 from devsio.kernel.tasks import Task, Waitable
 from devsio.kernel.waits import sleep
-from devsio.process.facility import Facility, whole_capacity
+from devsio.process.facility import Facility, is_doomed, whole_capacity
 from devsio.process.line import check_priority
 from devsio.time.rational import Time, TimeLike, as_time
 
@@ -67,8 +67,8 @@ class Resource(Facility):
         self, capacity: int | float = 1, *, preemptive: bool = False, name: str | None = None
     ) -> None:
         self._largest = whole_capacity(capacity, "the capacity of a Resource")
-        # Those that can be displaced, in the order they were granted.
-        self._holders: dict[Request, None] | None = {} if preemptive else None
+        # Those that can be displaced, and when they were granted, in that order.
+        self._holders: dict[Request, Any] | None = {} if preemptive else None
         self._leaving = 0  # units of the displaced, who have yet to leave their blocks
         self._preemptions = 0
         Facility.__init__(self, self._largest, 0, name)
@@ -107,17 +107,21 @@ class Resource(Facility):
         task.state = UNAWAITED
         return request
 
-    async def use(
+    def use(
         self, duration: TimeLike, amount: int = 1, priority: Any = 0, *, who: Any = None
-    ) -> None:
+    ) -> Awaitable[None]:
         """Hold units for ``duration`` in all. If pre-empted, queue again for what remains."""
+        return self._use(self.request(amount, priority, who=who), duration)
+
+    async def _use(self, request: Request, duration: Any) -> None:
         while True:
             try:
-                async with self.request(amount, priority, who=who):
+                async with request:
                     await sleep(duration)
                 return
             except Preempted as preempted:
                 duration = as_time(duration) - preempted.used
+            request = self.request(request.amount, request.priority, who=request._who)
 
     @property
     def capacity(self) -> Any:
@@ -180,35 +184,36 @@ class Resource(Facility):
             )
         return int(amount)
 
-    def _grant(self, request: Request) -> None:
-        self._level += request.amount
-        request._state = _HELD
-        request.since = self._instant
-        if request._scope is not None:
-            self._holders[request] = None  # type: ignore[index]
+    def _enrol(self, request: Request) -> None:
+        """Note a holder that can be displaced."""
+        assert self._holders is not None
+        self._holders[request] = request._task.core.agenda.time()
 
     def _take_back(self, request: Request) -> None:
         self._tick()
         self._level -= request.amount
         request._state = _OVER
-        if request._displaced is not None:
+        if request._scope is not None and self._holders.pop(request, None) is None:  # type: ignore[union-attr]
             self._leaving -= request.amount
-        elif request._scope is not None:
-            del self._holders[request]  # type: ignore[union-attr]
         if self._line.length:
             self._serve()
 
-    def _serve(self) -> None:
+    def _serve(self, cancelling: bool = False) -> None:
         """Grant from the head of the line for as long as that fits. Call ``_tick`` first."""
         line = self._line
         while line.length:
             request: Request = line.head()
+            if cancelling and is_doomed(request._task):
+                return  # its withdrawal comes back here
             if self._level + request.amount > self._capacity:
                 if request._preempt:
                     self._make_room(request)
                 return
             line.leave(request, request.priority, self._clock, True)
-            self._grant(request)
+            self._level += request.amount
+            request._state = _HELD
+            if request._scope is not None:
+                self._enrol(request)
             request._task.wake(request)
 
     def _make_room(self, request: Request) -> None:
@@ -232,17 +237,17 @@ class Resource(Facility):
             if short + holder.amount <= 0:  # a larger one was needed too, and is enough
                 short += holder.amount
                 continue
-            del self._holders[holder]
+            since = self._holders.pop(holder)
             self._leaving += holder.amount
             self._preemptions += 1
-            holder._displaced = request.who, self._instant
+            holder._displaced = request.who, request._task.core.agenda.time(), since
             scopes.append(holder._scope)
         for scope in scopes:  # last, since cancelling may withdraw requests and so come back here
             scope.cancel()  # type: ignore[union-attr]
 
 
 class Request(Waitable):
-    """A claim on ``amount`` units of ``resource``. ``since`` is when it was granted, or None."""
+    """A claim on ``amount`` units of ``resource``."""
 
     __slots__ = (
         "_displaced",
@@ -255,7 +260,6 @@ class Request(Waitable):
         "amount",
         "priority",
         "resource",
-        "since",
     )
 
     def __init__(
@@ -264,14 +268,13 @@ class Request(Waitable):
         self.resource = resource
         self.amount = amount
         self.priority = priority
-        self.since: Any = None
         self._task = task
         self._preempt = preempt
         self._who = who
         self._state = _NEW
         self._patience: CancelScope | None = None
         self._scope: CancelScope | None = None  # around a block that can be pre-empted
-        self._displaced: tuple[Any, Any] | None = None  # by whom, and when
+        self._displaced: Any = None  # (by whom, when, held since)
 
     @property
     def who(self) -> Any:
@@ -293,9 +296,10 @@ class Request(Waitable):
         self.resource._take_back(self)
 
     def __aenter__(self) -> Awaitable[Request]:
-        if self._patience is None and self.resource._holders is None:
-            return self._acquire()
-        return self._acquire_guarded(self.resource._holders is not None)
+        preemptible = self.resource._holders is not None
+        if preemptible or self._patience is not None:
+            return self._acquire_guarded(preemptible)
+        return self._acquire()
 
     def __aexit__(
         self,
@@ -308,9 +312,9 @@ class Request(Waitable):
         if self._scope is not None:
             self._scope.__exit__(kind, error, traceback)
             if self._scope.cancelled_caught:
-                by, time = self._displaced  # type: ignore[misc]
-                used = self._task.core.agenda.time() - self.since
-                raise Preempted(self.resource, by, time, self.since, used) from None
+                by, time, since = self._displaced
+                used = self._task.core.agenda.time() - since
+                raise Preempted(self.resource, by, time, since, used) from None
         return _nothing  # type: ignore[no-any-return]
 
     def __await__(self) -> Generator[Any, Any, Request]:
@@ -326,8 +330,7 @@ class Request(Waitable):
         resource = self.resource
         self._state = _OVER
         resource._line.leave(self, self.priority, resource._tick(), False)
-        if not task.instance.ending:  # or those behind are about to be cancelled too
-            resource._serve()
+        resource._serve(True)
 
     def describe(self) -> str:
         name = self.resource.name
@@ -346,7 +349,10 @@ class Request(Waitable):
             not line.length or line.lets_pass(self.priority)
         ):
             line.served += 1
-            resource._grant(self)
+            resource._level += self.amount
+            self._state = _HELD
+            if self._scope is not None:
+                resource._enrol(self)
             return at_once(task, self)
         task.state = RUNNING  # in case priorities cannot be compared
         line.join(self, self.priority, now)

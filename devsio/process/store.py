@@ -58,9 +58,9 @@ class Store(Buffer, Generic[T]):
         if len(items) > capacity:
             raise UsageError(f"{len(items)} items do not fit in a Store of capacity {capacity}")
         self._items = Line()
-        for item in items:
-            self._items.join(_Entry(item, 0), 0, 0.0)
         Buffer.__init__(self, capacity, len(items), name)
+        for item in items:
+            self._items.join(_Entry(item, 0), 0, self._clock)
 
     def put(self, item: T, priority: Any = 0) -> Awaitable[None]:
         """Add ``item``, waiting for room if need be. If cancelled, it was not added."""
@@ -119,11 +119,6 @@ class Store(Buffer, Generic[T]):
 
     def _figures(self) -> tuple[str, ...]:
         return (*Buffer._figures(self), "mean_stay")
-
-    def _adopt(self, instance: Any) -> None:
-        Buffer._adopt(self, instance)
-        for lane in self._items.lanes.values():  # the first items arrive now
-            lane.update(dict.fromkeys(lane, self._clock))
 
     def _restart(self, now: float) -> None:
         Buffer._restart(self, now)
