@@ -15,7 +15,14 @@ from devsio.kernel.coordinator import collector_paused
 from devsio.model.ports import Model, port_names
 from devsio.observe.files import FilePath
 from devsio.observe.stamps import date_column, read_times
-from devsio.observe.table import MISSING, TIME_COLUMNS, Table, read_table, split_heading
+from devsio.observe.table import (
+    MISSING,
+    SPREADSHEET_ERROR,
+    TIME_COLUMNS,
+    Table,
+    read_table,
+    split_heading,
+)
 from devsio.result import Event
 
 _PORT_COLUMNS = ("port", "input", "port name")
@@ -25,7 +32,6 @@ _WORDS = {"true": True, "false": False, "null": None}
 _YES_NO = {"yes": True, "no": False, "on": True, "off": False, "1": True, "0": False}
 _MAX_DIGITS = 4000  # Python refuses to convert much longer integers
 _MAX_INTEGER = 10**_MAX_DIGITS
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|#+)")
 
 
 def read_inputs(
@@ -97,7 +103,7 @@ def read_messages(
     for row, cells in enumerate(table.rows):
         name, convert = ports.find(port if port_column is None else cells[port_column], row)
         cell = MISSING if value_column is None else cells[value_column]
-        messages.append((row, name, None if _is_empty(table, cell) else convert(cell, row)))
+        messages.append((row, name, convert(MISSING if _is_empty(table, cell) else cell, row)))
     return messages
 
 
@@ -112,6 +118,8 @@ def _one_column_a_port(
         if name in found:
             raise table.error(None, f"two columns are for the port {name!r}")
         found[name] = column, convert
+    # In the model's order where it is known, so that moving a column does not change the run.
+    found = {name: found[name] for name in ports.names if name in found} or found
     return [
         (row, name, convert(cells[column], row))
         for row, cells in enumerate(table.rows)
@@ -130,18 +138,18 @@ class _Ports:
     def __init__(self, table: Table, model: Model | None) -> None:
         self._table = table
         self._model = model
-        self._names = () if model is None else port_names(model, "in")
+        self.names = () if model is None else port_names(model, "in")
         self._found: dict[str, tuple[str, Callable[[Any, int], Any]]] = {}
 
     def has(self, written: str) -> bool:
         return bool(self._like(written))
 
     def only(self) -> str:
-        if len(self._names) != 1:
+        if len(self.names) != 1:
             raise self._table.error(
                 None, "no column says which port. Add one called 'port', or pass port='NAME'"
             )
-        return self._names[0]
+        return self.names[0]
 
     def find(self, written: Any, row: int | None) -> tuple[str, Callable[[Any, int], Any]]:
         if not isinstance(written, str) or not written:
@@ -154,17 +162,17 @@ class _Ports:
                 like = self._like(name)
                 if len(like) != 1:
                     _check_encoding(self._table, name, row)
-                    hint = suggest(name, like or self._names)
+                    hint = suggest(name, like or self.names)
                     raise self._table.error(row, f"the model has no input {name!r:.80}. {hint}")
                 name, kind = like[0], self._model[like[0]].type
             self._found[written] = name, _converter(self._table, name, kind)
         return self._found[written]
 
     def _like(self, written: str) -> list[str]:
-        if written in self._names:
+        if written in self.names:
             return [written]
         for form in (_folded(written), split_heading(written)[0]):
-            if like := [name for name in self._names if _folded(name) == _folded(form)]:
+            if like := [name for name in self.names if _folded(name) == _folded(form)]:
                 return like
         return []
 
@@ -177,6 +185,10 @@ def _converter(table: Table, port: str, kind: Any) -> Callable[[Any, int], Any]:
     typed = kind in (int, float, bool)
 
     def convert(cell: Any, row: int) -> Any:
+        if cell is MISSING:
+            if typed:
+                raise table.error(row, f"this row has no value, and {port!r} takes {kind.__name__}")
+            return "" if kind is str else None
         if table.guessed_encoding and table.is_json:
             _check_encoding(table, str(cell), row)
         if kind is str and isinstance(cell, str):
@@ -215,7 +227,7 @@ def _parse(table: Table, text: str, row: int, typed: bool) -> Any:
         return _WORDS[word]
     if re.fullmatch(r"[-+]?inf(inity)?|nan", word):
         return float(word)
-    if _SPREADSHEET_ERROR.fullmatch(text):
+    if SPREADSHEET_ERROR.fullmatch(text):
         raise table.error(row, f"{text!r} is a spreadsheet's error, not a value")
     _check_encoding(table, text, row)
     if text.startswith(("[", "{", '"')):

@@ -1,4 +1,4 @@
-"""Writes a trace as JSON Lines. Every transition passes through here, so lines are built by hand."""
+"""Writes a trace as JSON Lines. This is a hot path, so the lines are put together directly."""
 
 from __future__ import annotations
 

@@ -22,6 +22,7 @@ _TO_PLAIN = {
     ".": str.maketrans("−", "-", "," + _GAPS),
     ",": str.maketrans("−,", "-.", "." + _GAPS),
 }
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．＋－", "0123456789.+-")
 _WITH_MARK = re.compile(r"(?:±|\+/?-)? ?([-+−]?[\d.,]*[.,][\d.,]*(?:[eE][-+]?\d+)?) ?[a-zµμ]{0,7}")
 
 
@@ -36,6 +37,8 @@ class Numerals:
 
     def plain(self, text: str, row: int) -> str | None:
         """The number in ``text`` as Python writes it, or None if it is not a number."""
+        if not text.isascii():
+            text = text.translate(_FULL_WIDTH)
         if self._given:
             assert self._mark is not None
             return _reading(text, self._mark)

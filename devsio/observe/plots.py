@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import enum
 import math
-import os
 from collections.abc import Iterable, Mapping
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any
 
 from devsio.errors import UsageError
@@ -20,6 +19,7 @@ MAX_PANELS = 12
 _MAX_LEGEND = 10
 _MAX_LEVELS = 16
 _MAX_POINTS = 4000
+_DENSE = 1500  # samples, past which steps are too narrow to see
 _FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
 
 
@@ -48,8 +48,8 @@ def plot(
     figure = new_figure(10, max(3.5, sum(heights) + 0.9))
     grid = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)
     for axes, panel in zip(grid[:, 0], panels, strict=True):
-        (_draw_numbers if panel[0].is_numeric else _draw_levels)(axes, panel)
         axes.grid(alpha=0.25)
+        (_draw_numbers if panel[0].is_numeric else _draw_levels)(axes, panel)
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0.01)
     axes.set_xlabel("time")
@@ -92,47 +92,97 @@ def _panels(listed: list[Series]) -> list[list[Series]]:
 def _height(panel: list[Series]) -> float:
     if not panel[0].is_numeric:
         return max(1.1, 0.6 + 0.22 * len(_levels(panel[0])))
+    if len(panel) > _MAX_LEGEND:
+        return 3.0
     if _is_binary(panel):
-        return 0.7 + 0.35 * min(len(panel), _MAX_LEGEND)
-    return 2.2
+        return 0.7 + 0.35 * len(panel)
+    return 2.2 if max(map(len, panel)) > 1 else 1.1
 
 
 def _is_binary(panel: list[Series]) -> bool:
-    return all(type(series.max()).__name__ == "bool" for series in panel)  # NumPy's too
+    return all(type(series.max()).__name__.startswith("bool") for series in panel)  # NumPy's too
+
+
+def _heading(panel: list[Series]) -> tuple[str, list[str]]:
+    """A panel's title, and what tells its series apart."""
+    first = panel[0]
+    if len(panel) == 1:
+        figure = f"mean {first.mean():.4g}" if len(first) > 1 else f"{float(first.last):.6g}"
+        return plain(f"{first.path}   ({figure})"), [plain(first.path)]
+    levels = zip(*(series.path.split(".")[:-1] for series in panel), strict=False)
+    prefix = "".join(f"{names[0]}." for names in takewhile(lambda it: len(set(it)) == 1, levels))
+    probes = {series.path.rpartition(".")[2] for series in panel}
+    suffix = f".{probes.pop()}" if len(probes) == 1 else ""
+    names = [series.path.removeprefix(prefix).removesuffix(suffix) for series in panel]
+    return plain(f"{prefix}*{suffix}"), [plain(name) for name in names]
+
+
+def _floats(series: Series) -> list[float]:
+    return [math.nan if value is None else float(value) for value in series.values]
 
 
 def _draw_numbers(axes: Any, panel: list[Series]) -> None:
-    binary, crowd = _is_binary(panel), len(panel) > _MAX_LEGEND
-    prefix = _common_prefix([series.path for series in panel])
-    names = [plain(series.path.removeprefix(prefix)) for series in panel]
-    lines, whole = [], True
+    heading, names = _heading(panel)
+    axes.set_title(heading, loc="left", fontsize=10)
+    if len(panel) > _MAX_LEGEND:
+        _draw_heat_map(axes, panel, names)
+        return
+    binary, lines, whole = _is_binary(panel), [], True
+    dense = max(map(len, panel)) > _DENSE and not all(map(_is_sampled_curve, panel))
     for index, series in enumerate(panel):
-        values = [math.nan if value is None else float(value) for value in series.values]
+        values, style = _floats(series), {"color": f"C{index}", "linewidth": 1.3}
         whole = whole and all(value.is_integer() or value != value for value in values)
-        style = {"color": "C0", "alpha": 0.35, "linewidth": 0.7} if crowd else {}
-        if binary and not crowd:  # each in a lane of its own, or they would hide one another
-            values = [0.7 * value - index for value in values]
-        lines.append(_draw(axes, series, values, -index if binary and not crowd else None, style))
-    if len(panel) == 1:
-        heading = panel[0].path
-        if len(panel[0]) > 1:
-            heading += f"   (mean {panel[0].mean():.4g})"
-    else:
-        heading = f"{panel[0].path} … {panel[-1].path}   ({len(panel)} series)"
-        if not crowd:
-            heading = f"{prefix}*"
-            if len(ends := {series.path.rpartition(".")[2] for series in panel}) == 1:
-                heading += "." + ends.pop()
-    axes.set_title(plain(heading), loc="left", fontsize=10)
-    if binary and 1 < len(panel) <= _MAX_LEGEND:
+        # Truth values get a lane each, or they would hide one another.
+        scale, base = (0.7, -index) if binary else (1, 0)
+        if dense and len(series) > 1:  # the steps run together, so show their local mean on top
+            edges, means = _window_means(series, float(series.times[0]), float(series.end), 200)
+            line = axes.stairs(scale * means + base, edges, baseline=None, zorder=3, **style)
+            _draw(axes, series, [scale * it + base for it in values], {**style, "alpha": 0.2})
+        else:
+            line = _draw(axes, series, [scale * it + base for it in values], style)
+            if binary:
+                fill = {"step": "post", "color": style["color"], "alpha": 0.3, "linewidth": 0}
+                axes.fill_between(line.get_xdata(), base, line.get_ydata(), **fill)
+        lines.append(line)
+    if dense:
+        axes.set_title("dark: local mean", loc="right", fontsize=8)
+    if binary and len(panel) > 1:
         axes.set_yticks([0.35 - index for index in range(len(panel))], names)
     elif binary:
-        axes.set_yticks([0, 1 if crowd else 0.7], ["False", "True"])
+        axes.set_yticks([0, 0.7], ["False", "True"])
     else:
-        axes.locator_params(axis="y", integer=whole, nbins=6)
-        if 1 < len(panel) <= _MAX_LEGEND:
-            place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-            axes.legend(lines, names, fontsize=8, frameon=False, **place)
+        axes.locator_params(axis="y", integer=whole, nbins=6, min_n_ticks=1)
+        if len(panel) > 1:
+            axes.legend(lines, names, fontsize=8, frameon=False, loc=2, bbox_to_anchor=(1, 1))
+
+
+def _draw_heat_map(axes: Any, panel: list[Series], names: list[str]) -> None:
+    """A row for each series, since so many lines could not be told apart."""
+    start = min(float(series.times[0]) for series in panel)
+    end = max(float(series.end) for series in panel)
+    if start == end:
+        rows, start, end = [_floats(series)[-1:] for series in panel], start - 0.5, end + 0.5
+    else:
+        rows = [_window_means(series, start, end, 1000)[1] for series in panel]
+    extent = (start, end, len(panel) - 0.5, -0.5)
+    image = axes.imshow(rows, aspect="auto", extent=extent, interpolation="nearest")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0, 0.015, 1)))
+    stride = math.ceil(len(panel) / 15)
+    axes.set_yticks(range(0, len(panel), stride), names[::stride], fontsize=8)
+    axes.grid(False)
+
+
+def _window_means(series: Series, start: float, end: float, count: int) -> tuple[Any, Any]:
+    """The edges of ``count`` equal windows, and the mean in each: NaN where there is no value."""
+    numpy = require("numpy", "plot")
+    times = numpy.array([*map(float, series.times), float(series.end)])
+    values, edges = numpy.array(_floats(series)), numpy.linspace(start, end, count + 1)
+    known = numpy.isfinite(values)
+    areas, spans = (
+        numpy.diff(numpy.interp(edges, times, numpy.cumsum([0, *heights * numpy.diff(times)])))
+        for heights in (numpy.where(known, values, 0), known)
+    )
+    return edges, areas / numpy.where(spans > 0, spans, numpy.nan)
 
 
 def _draw_levels(axes: Any, panel: list[Series]) -> None:
@@ -141,7 +191,7 @@ def _draw_levels(axes: Any, panel: list[Series]) -> None:
     values = [
         math.nan if it is None else levels.get(_label(it), _MAX_LEVELS) for it in series.values
     ]
-    _draw(axes, series, values, None, {"drawstyle": "steps-post"})
+    _draw(axes, series, values, {"drawstyle": "steps-post"})
     axes.set_yticks(list(levels.values()), [plain(_shortened(label)) for label in levels])
     axes.set_ylim(-0.4, max(len(levels), 1) - 0.6)
     axes.set_title(plain(series.path), loc="left", fontsize=10)
@@ -164,19 +214,14 @@ def _shortened(label: str) -> str:
     return label if len(label) <= 24 else label[:23] + "…"
 
 
-def _draw(axes: Any, series: Series, values: list[float], base: Any, style: dict[str, Any]) -> Any:
+def _draw(axes: Any, series: Series, values: list[float], style: dict[str, Any]) -> Any:
     times = [float(time) for time in series.times]
     if len(times) == 1 and series.end == series.times[0]:
         return axes.plot(times, values, "o", **style)[0]
     if "drawstyle" in style or not _is_sampled_curve(series):
         times, values = [*times, float(series.end)], [*values, values[-1]]
         style = {**style, "drawstyle": "steps-post"}
-    dense = len(times) > _MAX_POINTS // 4
-    times, values = _thinned(times, values)
-    (line,) = axes.plot(times, values, **{"linewidth": 0.7 if dense else 1.3, **style})
-    if base is not None:
-        axes.fill_between(times, base, values, step="post", color=line.get_color(), alpha=0.3, lw=0)
-    return line
+    return axes.plot(*_thinned(times, values), **style)[0]
 
 
 def _is_sampled_curve(series: Series) -> bool:
@@ -200,8 +245,3 @@ def _thinned(times: list[float], values: list[float]) -> tuple[list[float], list
         extremes = min(sliver, key=values.__getitem__), max(sliver, key=values.__getitem__)
         kept += sorted({sliver[0], *extremes, sliver[-1]})
     return [times[index] for index in kept], [values[index] for index in kept]
-
-
-def _common_prefix(paths: list[str]) -> str:
-    shared = os.path.commonprefix(paths)
-    return shared[: shared.rfind(".") + 1]

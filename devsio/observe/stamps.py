@@ -30,7 +30,8 @@ _CLOCK_TIME = re.compile(
 )
 _TIMESTAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4})"
+    r"(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+    r"|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?, \d{4})"
     r"(?:(?:T|,?\s+)(?P<clock>\d\d?:[\d:.,]+(?:\s*[ap]\.?m\.?)?)"
     r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?[0-5]\d)?)?)?",
     re.I,
@@ -209,6 +210,8 @@ def read_times(
             _check_midnight(table, times)
     if kind is None:
         return results
+    if kind == _NUMBER:
+        _check_numbers_are_not_dates(table, columns[0], results[0], unit, start)
     if start == "first" or (start is None and kind in (_LOCAL, _ZONED)):
         origin = min(time for times in results for time in times if time is not None)
     else:
@@ -216,9 +219,9 @@ def read_times(
     for times in results:
         if origin:
             times[:] = [None if time is None else time - origin for time in times]
-        for row, time in enumerate(times):
-            if time is not None and time._num < 0:
-                problem = f"this is {-time} before the start of the run. Pass start='first'"
+        for row, moved in enumerate(times):
+            if moved is not None and moved._num < 0:
+                problem = f"this is {-moved} before the start of the run. Pass start='first'"
                 raise table.error(row, problem)
     return results
 
@@ -262,6 +265,29 @@ def _origin(reader: _Reader, start: Any, kind: str, column: int) -> Time:
     if found != kind:
         raise UsageError(f"start={start!r} is {found}, but each time in the file is {kind}")
     return origin
+
+
+def _check_numbers_are_not_dates(
+    table: Table, column: int, times: list[Time | None], unit: str | None, start: Any
+) -> None:
+    """Spreadsheets may save dates as days since 1900, and loggers as seconds since 1970."""
+    least, row = min(
+        ((float(time), row) for row, time in enumerate(times) if time is not None), default=(0, 0)
+    )
+    name, remark = split_heading(table.columns[column])
+    cell = str(table.rows[row][column])
+    if re.search("date|stamp", name) and not (unit or remark) and 25_000 < least < 75_000:
+        raise table.error(
+            row,
+            f"{cell!r} may be a spreadsheet's date, counted in days. If so, pass unit='d' and "
+            "start='first', or else unit='s'",
+        )
+    if start is None and least > 1e9:
+        raise table.error(
+            row,
+            f"{cell!r} looks like Unix time. Pass start='first' to begin the run there, or "
+            "start=0 to count from zero",
+        )
 
 
 def _check_midnight(table: Table, times: list[Time | None]) -> None:

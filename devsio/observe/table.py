@@ -18,6 +18,7 @@ from devsio.observe.files import FileError, FilePath
 from devsio.observe.numerals import Numerals
 
 TIME_COLUMNS = ("time", "t", "timestamp", "datetime", "date time", "time stamp", "at", "when")
+SPREADSHEET_ERROR = re.compile(r"#([A-Z][A-Z/0]+[!?]|N/A|NV)")
 _HEADER_WORDS = {*TIME_COLUMNS, "date", "low", "earliest", "from", "min"}
 _PLAIN_LAYOUT = ["time", "port", "value"]
 _DELIMITERS = ",;\t|"
@@ -170,9 +171,11 @@ def _read_delimited(table: Table, text: str) -> None:
         skipped = _assume_plain_layout(table, heads)
 
     width, header = len(table.columns), table.columns
+    time_is_first = _is_header(header[:1])  # or else a first cell such as #7 may be data
     for line, cells in islice(_rows(table, text, table.delimiter), skipped, None):
-        if cells[0].startswith("#") and (_is_header(header[:1]) or not any(cells[1:])):
-            continue  # a comment
+        is_comment = cells[0].startswith("#") and not SPREADSHEET_ERROR.fullmatch(cells[0])
+        if is_comment and (time_is_first or not any(cells[1:])):
+            continue
         if cells == header:
             continue  # files were joined
         if len(cells) != width:
