@@ -22,6 +22,16 @@ REPEATS = 3  # taken in turns, so that a noisy moment does not fall on one libra
 DRIFT_SECONDS = 60
 
 
+def bare_ticks(count):
+    """A loop that only reads the clock. What it misses, the machine took away."""
+    origin, walls = time.perf_counter(), []
+    for number in range(1, count + 1):
+        while (wall := time.perf_counter()) < origin + number * PERIOD:
+            pass
+        walls.append(wall)
+    return origin, walls
+
+
 def simpy_ticks(count):
     env, walls = simpy.rt.RealtimeEnvironment(factor=PERIOD, strict=False), []
 
@@ -107,6 +117,7 @@ def compare():
         "xdevs": xdevs_ticks,
         "devsio": devsio_ticks,
         "devsio, busy": lambda count: devsio_ticks(count, busy=True),
+        "(a bare spin: the machine's floor)": bare_ticks,
     }
     runs = {name: [] for name in libraries}
     for _ in range(REPEATS):
@@ -180,7 +191,7 @@ def round_trips():
 
 def highest_rate():
     best = None
-    for rate in (2_000, 5_000, 10_000, 20_000, 50_000, 100_000, 200_000):
+    for rate in (2_000, 5_000, 10_000, 20_000, 30_000, 40_000, 50_000, 75_000, 100_000):
         late, _ = lateness(lambda n, r=rate: devsio_ticks(n, period=1 / r), rate // 2, 1 / rate)
         if statistics.median(late[-rate // 10 :]) > 0.001:
             break

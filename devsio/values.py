@@ -125,6 +125,8 @@ def _encode_compound(value: Any, part: Callable[[Any], Any]) -> Any:
     if is_numpy and value.dtype.kind in _NUMPY_KINDS and value.dtype.itemsize <= 8:
         shape = list(value.shape) if isinstance(value, numpy.ndarray) else None  # type: ignore[union-attr]
         return {"$numpy": [value.dtype.name, shape, part(value.ravel().tolist())]}
+    if isinstance(value, float):  # such as a QSS state, which is a float with a slope
+        return part(float(value))
     raise EncodingError(
         f"cannot store a value of type {kind.__qualname__}. Use numbers, text, bytes, times, "
         "lists, tuples, sets, dicts, enums, named tuples, dataclasses or attrs classes"

@@ -12,7 +12,6 @@ Try:  python examples/heater.py                      a Python controller, on a p
 
 import argparse
 import contextlib
-import math
 import os
 import re
 import subprocess
@@ -29,15 +28,20 @@ ROOM, GAIN, TIME_CONSTANT = 20.0, 0.8, 4.0  # °C, °C for each percent of power
 @ds.atomic
 async def tank(power: ds.In[int], reading: ds.Out[int], *, period: float = 0.1) -> None:
     """Reports hundredths of a degree each period, and takes a new power at any moment."""
-    temperature, percent, next_reading = ROOM, 0, ds.Time(0)
+    water = ds.qss.Flow(
+        {"celsius": lambda celsius, percent: (ROOM + GAIN * percent - celsius) / TIME_CONSTANT},
+        initial={"celsius": ROOM},
+        inputs={"percent": 0},
+        method="qss3",
+        quantum=1e-4,
+    )
+    next_reading = ds.now()
     while True:
-        wake = await ds.wait(power, timeout=next_reading - ds.now())
-        resting = ROOM + GAIN * percent
-        temperature += (resting - temperature) * -math.expm1(-float(wake.elapsed) / TIME_CONSTANT)
-        if wake.bag:
-            percent = max(0, min(100, wake.bag[power][-1]))
-        if wake.timed_out:
-            reading.send(round(temperature * 100))
+        stop = await water.until(power, timeout=next_reading - ds.now())
+        if stop.bag:
+            water["percent"] = max(0, min(100, stop.bag[power][-1]))
+        if stop.timed_out:
+            reading.send(round(water["celsius"] * 100))
             next_reading += period
 
 

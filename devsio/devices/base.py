@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import math
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Any, ClassVar, Protocol, get_args
@@ -15,7 +16,7 @@ from devsio.devices.binding import Binding, Converters, PortSpec, Usual
 from devsio.errors import DevsioError, UsageError
 from devsio.realtime.attachment import first_leaf
 from devsio.realtime.checks import counting, interval, one_of, optional_seconds, seconds
-from devsio.realtime.link import QUEUE_SIZE, Link, Outputs, Overflow, describe
+from devsio.realtime.link import QUEUE_SIZE, Link, Outputs, Overflow, describe, logger
 
 RETRY_EVERY = 0.5
 
@@ -113,6 +114,7 @@ class Session:
         self._device = device
         self._started: Callable[[], None] | None = started
         self._up: bool | None = None
+        self._changing = threading.Lock()
         self._last_heard = 0.0
         self._clock = trio.lowlevel.current_clock()
         safe_state = self.binding.safe_state(device.safe_state)
@@ -143,18 +145,12 @@ class Session:
 
     def set_up(self, up: bool, reason: str = "") -> None:
         """Record a change of the link's state, and tell the model once."""
-        with self.link._exchange.lock:
-            status = self.link.status
-            if up == self._up:
-                return
-            self._last_heard = self._clock.current_time()
-            if self._up and reason:
-                status.disconnects += 1
-            if reason:
-                self.link._note("down", f"link down: {reason}")
-            self._up, status.state = up, "up" if up else "down"
-            if self._device.status_port is not None:
-                self.link.inject(self._device.status_port, up)
+        with self._changing:
+            if up != self._up:
+                self._up, self._last_heard = up, self._clock.current_time()
+                self.link.report_link(up, reason)
+                if self._device.status_port is not None:
+                    self.link.inject(self._device.status_port, up)
 
     async def run(self) -> None:
         device = self._device
@@ -192,6 +188,10 @@ class Session:
         if self._outputs is not None:
             async for event in self._outputs:
                 self.lose(f"an output on {event.port!r}, as the link is down")
+        if self._has_safe_state:
+            logger.error(
+                "%s: its safe state was not sent, as the link is down", self.link.status.name
+            )
 
     def lose(self, reason: str) -> None:
         """Count an output that was taken from the queue, but not delivered."""

@@ -76,7 +76,10 @@ class Binding:
             return None
 
     def outgoing(self, port: str, value: Any) -> tuple[Any, Any]:
-        return self.outbound[port], self._format[port](value) if port in self._format else value
+        if port in self._format:
+            value = self._format[port](value)
+        # A subclass of float, such as a QSS state, may print as more than its number.
+        return self.outbound[port], float(value) if isinstance(value, float) else value
 
     def safe_state(self, given: Any) -> list[tuple[str, Any]]:
         if isinstance(given, Mapping):

@@ -14,7 +14,7 @@ import trio
 
 from devsio.devices.base import Connection, Device, Disconnected, Session
 from devsio.devices.binding import Binding, PortSpec
-from devsio.devices.framing import MAX_SIZE
+from devsio.devices.codec import MAX_SIZE
 from devsio.devices.threads import opened_in_thread
 from devsio.errors import UsageError
 from devsio.extras import require

@@ -9,7 +9,8 @@ import attrs
 import trio
 
 from devsio.devices.base import Device, Disconnected, Session
-from devsio.devices.framing import Framing, Lines, Malformed
+from devsio.devices.codec import Framing, Malformed
+from devsio.devices.framing import Lines
 from devsio.errors import UsageError
 from devsio.realtime.link import describe
 
@@ -81,7 +82,7 @@ class StreamConnection:
                     else:
                         session.link.inject(port, value)
         finally:
-            if not session.link._exchange.ended:
+            if not session.link.ended:
                 for fragment in deframer.finish():
                     session.link.report_malformed(fragment.reason)
 

@@ -62,10 +62,6 @@ class WallClock:
         self._held_at: float | None = 0.0
         self._least_stamp = 0
 
-    @property
-    def held(self) -> bool:
-        return self._held_at is not None
-
     def deadline(self, time: float) -> float:
         """The reading of trio's clock at which ``time`` is due."""
         if self._held_at is not None:

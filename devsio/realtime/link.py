@@ -82,6 +82,11 @@ class Link:
     def __repr__(self) -> str:
         return f"<Link {self.status}>"
 
+    @property
+    def ended(self) -> bool:
+        """Whether the run is over. From then on, `inject` does nothing."""
+        return self._exchange.ended
+
     def now(self) -> Time:
         """The simulated time that the wall clock stands at. Safe from any thread."""
         return self._exchange.clock.time()
@@ -127,6 +132,14 @@ class Link:
         check_count("queue_size", queue_size)
         check_choice("overflow", overflow, get_args(Overflow))
         self._queue_size, self._overflow = queue_size, overflow
+
+    def report_link(self, up: bool, reason: str = "") -> None:
+        """Set the status to up or down. Going down for a ``reason`` is counted and logged."""
+        with self._exchange.lock:
+            if reason and not up:
+                self.status.disconnects += self.status.state == "up"
+                self._note("down", f"link down: {reason}")
+            self.status.state = "up" if up else "down"
 
     def report_malformed(self, reason: str) -> None:
         """Count and log data that was not a message. Safe from any thread."""

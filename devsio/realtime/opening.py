@@ -43,6 +43,7 @@ async def open_driver(
                 raise UsageError("record and replay name the same file, which would erase it")
         elif paced:
             settings = realtime if isinstance(realtime, RealTime) else RealTime()
+            coordinator.kernel.services["realtime"] = settings
             driver = stack.enter_context(contextlib.closing(RealTimeDriver(gateway, settings)))
         if record is not None:
             path = check_path("record", record)

@@ -40,6 +40,7 @@ class RealTimeDriver:
         self._paced: Any = None  # the latest instant that was measured
         self._gate: float | None = None  # the deadline of the instant that is about to begin
         self._unfiled: float | None = None  # a lateness that the histogram has yet to get
+        self._last_turn = -math.inf
         self._unserved = 0  # outputs since the devices last had a turn
         outputs = port_names(gateway.network.top.model, "out")
         self.exchange = Exchange(self._clock, self._timer.wake, gateway.network.sources, outputs)
@@ -113,7 +114,8 @@ class RealTimeDriver:
             if not self._paused:
                 self.resume()
         self._file_lateness()
-        others_have_run = False
+        # A turn for the other tasks costs more than an instant, so close instants share one.
+        others_have_run = not self._unserved and timer.now() < self._last_turn + timer.lead
         while True:
             timer.woken = False
             wall = timer.now()  # read first: any input not seen below is stamped later than this
@@ -141,7 +143,7 @@ class RealTimeDriver:
                     await self._serve_backlog()
                 self._unserved = 0
                 await timer.wait(deadline)
-                others_have_run = True
+                others_have_run, self._last_turn = True, timer.now()
             elif is_end:
                 await self._coordinator.advance(end)
                 kernel.stopped = kernel.stopped or is_stop
@@ -199,17 +201,18 @@ class RealTimeDriver:
         """Apply the lateness policy. True if that moved inputs to this instant."""
         self._histogram.misses += 1
         policy, misses = self.settings.on_late, self._histogram.misses
-        tolerance = brief(self.settings.tolerance)
-        text = f"t={instant} began {brief(late)} late, beyond the tolerance of {tolerance}"
-        if policy == "raise":
-            advice = "Allow a larger tolerance, a lower speed, or on_late='catch_up' or 'slip'"
-            raise LateError(f"{text}. {advice}", instant, late)
-        if policy == "warn" and is_milestone(misses):
+        if policy == "raise" or (policy == "warn" and is_milestone(misses)):
+            tolerance = brief(self.settings.tolerance)
+            text = f"t={instant} began {brief(late)} late, beyond the tolerance of {tolerance}"
+            if policy == "raise":
+                advice = "Allow a larger tolerance, a lower speed, or on_late='catch_up' or 'slip'"
+                raise LateError(f"{text}. {advice}", instant, late)
             logger.warning("%s%s", text, f" ({misses:,} misses so far)" if misses > 1 else "")
         if policy == "slip":
             self._histogram.slipped += late
             with self._clock.lock:
-                self._clock.move_to(float(instant))
+                if not self._paused:  # as another thread may just have done
+                    self._clock.move_to(float(instant))
                 self.exchange.restamp(_stamp_of(instant))
         return policy == "slip"
 

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 
 import pytest
 
@@ -42,6 +43,8 @@ async def test_a_lone_port_carries_whole_frames():
     assert model.status.malformed == 1
 
 
+# python-can and pyserial both skip closing a socket whose other end has gone.
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
 async def test_ports_bound_to_ids_carry_data_and_a_lost_adapter_is_reported():
     ports = {"to_port": {0x123: "rx"}, "from_port": {"tx": 0x321, "end": 0x666}}
     async with (
@@ -52,6 +55,7 @@ async def test_ports_bound_to_ids_carry_data_and_a_lost_adapter_is_reported():
         assert await model.take(2) == [("link", True), ("rx", 0xBEEF)]
         model.send("end", b"")
         assert await model.next() == ("link", False)
+    gc.collect()
 
 
 def test_mistakes():

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from devsio.devices import Cobs, Framing, JsonLines, LengthPrefix, Lines, Raw, Struct
-from devsio.devices.framing import Malformed
+from devsio.devices.codec import Malformed
 from devsio.errors import UsageError
 
 BAD = "<malformed>"

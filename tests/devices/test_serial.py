@@ -35,6 +35,11 @@ class Pty:
         self.near = -1
 
 
+class Sloped(float):
+    def __repr__(self):
+        return "more than a number"
+
+
 @pytest.fixture
 async def pty():
     cable = Pty()
@@ -56,7 +61,7 @@ async def test_talks_to_another_process_and_leaves_it_safe():
         async with rig(Serial(await line_from(child), safe_state=["off", "bye"])) as model:
             model.send("tx", "ping")
             assert await model.next() == ("rx", "PING")
-            model.send("tx", 1.5)
+            model.send("tx", Sloped(1.5))
         heard = [await line_from(child) for _ in range(4)]
     assert heard == [r"b'ping\n'", r"b'1.5\n'", r"b'off\n'", r"b'bye\n'"]
 
@@ -81,8 +86,8 @@ async def test_an_endless_line_and_a_bad_value_are_reported(pty, caplog):
     assert "\x1b" not in model.status.problem
 
 
-async def test_unplugged_mid_line_is_one_disconnect_with_no_fragment_and_no_spinning(pty):
-    async with rig(Serial(pty.path, status_port="link")) as model:
+async def test_unplugged_mid_line_is_one_disconnect_with_no_fragment_and_no_spinning(pty, caplog):
+    async with rig(Serial(pty.path, status_port="link", safe_state="off")) as model:
         await pty.stream.send_all(b"whole\nfrag")
         assert await model.take(2) == [("link", True), ("rx", "whole")]
         pty.unplug()
@@ -93,7 +98,8 @@ async def test_unplugged_mid_line_is_one_disconnect_with_no_fragment_and_no_spin
         assert time.process_time() - before < 0.15
     status = model.status
     assert (status.received, status.disconnects, status.malformed) == (3, 1, 1)
-    assert (status.sent, status.dropped) == (0, 1)
+    assert (status.sent, status.dropped) == (0, 2)
+    assert "safe state was not sent" in caplog.text
 
 
 async def test_unplugging_is_an_error_if_nobody_is_told(pty):

@@ -107,6 +107,13 @@ def test_nan_and_numpy():
         assert repr(through_json(value)) == repr(value)
 
 
+def test_a_subclass_of_float_is_stored_as_its_number():
+    class Sloped(float):
+        pass
+
+    assert repr(through_json([Sloped(1.5), Sloped("inf")])) == "[1.5, inf]"
+
+
 def test_the_stored_form_is_fixed():
     assert encode([(1, b"\xff"), {2, 1}, {1: Fraction(1, 3)}, {"a": None}, Colour.RED]) == [
         {"$tuple": [1, {"$bytes": "ff"}]},
