@@ -21,7 +21,7 @@ from scipy.integrate import solve_ivp
 import devsio as ds
 
 OUTSIDE, CHANGE, END = 32.0, 1000.0, 3000.0
-TOLERANCE = 1e-3
+TOLERANCE = 1e-4
 
 
 class Unit(NamedTuple):
@@ -60,7 +60,7 @@ def with_qss(units: list[Unit], **settings) -> list[float]:
     top = ds.Coupled("town")
     top.add(model(units, **settings))
     result = ds.run(top, until=END, observe=[ds.at_end("town.system.room*")])
-    return [result.observed[f"town.system.room{i}"].values[-1] for i in range(len(units))]
+    return [result.observed[f"town.system.room{i}"].last for i in range(len(units))]
 
 
 def with_scipy(units: list[Unit], tuned: bool = False) -> list[float]:
@@ -124,7 +124,7 @@ def measure(solve, units: list[Unit], repeats: int) -> tuple[float, float]:
         rooms = solve(units)
         times.append(time.process_time() - began)
     error = max(abs(room - exact(unit)) for room, unit in zip(rooms, units, strict=True))
-    assert error < TOLERANCE, f"{solve} is off by {error}"
+    assert error < 10 * TOLERANCE, f"{solve} is off by {error}"
     return min(times), error
 
 

@@ -32,20 +32,10 @@ def simulate() -> ds.Result:
     return ds.run(ball(), until=6, observe=[ds.every(0.005, "ball.height")])
 
 
-def plot(result: ds.Result, file: str) -> None:
-    from matplotlib.figure import Figure
-
-    axes = Figure(figsize=(8, 3), layout="constrained").subplots()
-    height = result.observed["ball.height"]
-    axes.plot(list(map(float, height.times)), height.values)
-    axes.set(xlabel="time (s)", ylabel="height (m)")
-    axes.figure.savefig(file)
-
-
 if __name__ == "__main__":
     result = simulate()
     for event in result.outputs[:4]:
         print(f"t={event.time:.6f}: hits at {event.value:.4f} m/s")
     print(f"at rest after {len(result.outputs)} impacts, at t={result.outputs[-1].time:.6f}")
     if len(sys.argv) > 1:
-        plot(result, sys.argv[1])
+        ds.observe.plot(result.observed, sys.argv[1], title="Height (m)")

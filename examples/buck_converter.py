@@ -64,22 +64,9 @@ def simulate() -> ds.Result:
     return ds.run(converter(), until="10ms", observe=probes)
 
 
-def plot(result: ds.Result, file: str) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(8, 4), layout="constrained")
-    panels = figure.subplots(2, sharex=True)
-    for axes, (name, unit) in zip(panels, [("voltage", "V"), ("current", "A")], strict=True):
-        series = result.observed[f"buck.circuit.{name}"]
-        axes.plot([1e3 * float(time) for time in series.times], series.values, linewidth=0.8)
-        axes.set(ylabel=f"{name} ({unit})", xlim=(0, 3))
-    panels[1].set(xlabel="time (ms)")
-    figure.savefig(file)
-
-
 if __name__ == "__main__":
     result = simulate()
     settled = result.observed["buck.circuit.voltage"].values[-1000:]
     print(f"mean {statistics.fmean(settled):.2f} V, from {min(settled):.2f} to {max(settled):.2f}")
     if len(sys.argv) > 1:
-        plot(result, sys.argv[1])
+        ds.observe.plot(result.observed, sys.argv[1], title="Start-up (A, V)")

@@ -25,7 +25,7 @@ def forest(prey: float = 100, predators: float = 0.2) -> ds.Coupled:
         events=[ds.qss.falls(prey_rate, 0, then=lambda s: s.send("peak", s["prey"]))],
         sends=["peak"],
         method="qss3",
-        quantum=1e-15,  # the predators all but die out, and must still be followed
+        quantum=1e-15,  # the predators all but die out, and must be followed even then
         relative=1e-6,
     )
     top = ds.Coupled("forest", outputs=["peak"])
@@ -37,20 +37,9 @@ def simulate() -> ds.Result:
     return ds.run(forest(), until=500, observe=[ds.every(0.5, "forest.count.*")])
 
 
-def plot(result: ds.Result, file: str) -> None:
-    from matplotlib.figure import Figure
-
-    axes = Figure(figsize=(8, 3), layout="constrained").subplots()
-    for path, series in result.observed.items():
-        axes.plot(list(map(float, series.times)), series.values, label=path.rpartition(".")[2])
-    axes.set(xlabel="time", ylabel="population")
-    axes.legend(loc="upper right")
-    axes.figure.savefig(file)
-
-
 if __name__ == "__main__":
     result = simulate()
     for event in result.outputs:
         print(f"t={event.time:.1f}: the prey peak at {event.value:.1f}")
     if len(sys.argv) > 1:
-        plot(result, sys.argv[1])
+        ds.observe.plot(result.observed, sys.argv[1], title="Populations")

@@ -146,7 +146,8 @@ class _Solver(Engine):
         self.step_size = min(1e-6, problem.max_step)
         self.fault: IntegrationError | None = None
         self.stepper: Any = None
-        self.due = self.sent_at = t
+        self.due = self.sent_at = self.switched_at = t
+        self.multistep = method in ("BDF", "LSODA")
         self.each_step = period is None
         self._step(t)
         if self.each_step:
@@ -177,6 +178,10 @@ class _Solver(Engine):
     def react(self, changed: Iterable[Variable], switched: bool) -> None:
         t = self.t
         self.anchor, self.stepper = (t, self.vector(t)), None
+        if switched and self.multistep:
+            # These start again at first order, which can miss a quick return to a level.
+            self.step_size = min(self.step_size, 1e-3 * (t - self.switched_at) or inf)
+            self.switched_at = t
         # To answer every input would never end in a feedback loop: do so once an instant.
         if self.each_step and (switched or t > self.sent_at):
             self.publish(t)

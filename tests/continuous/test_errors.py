@@ -47,6 +47,12 @@ def test_a_pole_with_a_relative_quantum(method):
     assert (error.name, error.time) == ("x", pytest.approx(1, abs=0.03))
 
 
+def test_unstable_growth_is_an_error_and_not_a_hang():
+    error = failure(build("qss2", {"x": "x"}, {"x": 1}), until=1000)
+    assert (error.name, "relative quantum" in str(error)) == ("x", True)
+    assert 15 < error.time < 20
+
+
 def test_overflow_is_an_error():
     model = ds.qss.System({"x": "x"}, {"x": 1e140}, relative=0.01)
     assert "'x' has blown up" in str(failure(model, 100))

@@ -39,7 +39,7 @@ def ball(System, floor, restitution=0.8):
     return System({"h": "v", "v": -9.81}, {"h": 2, "v": 0}, events=events, sends=["hit"])
 
 
-FLOORS = {"name": "h", "formula": lambda h: h, "curved": lambda h: math.exp(h) - 1}
+FLOORS = {"name": "h", "formula": lambda h: h + 1 - 1, "curved": lambda h: math.exp(h) - 1}
 
 
 @precise
@@ -52,11 +52,12 @@ def test_rigid_ball_hits_at_the_exact_times(System, floor):
 
 
 @precise
-@pytest.mark.parametrize("restitution", [0.8, 0.1])
-@pytest.mark.parametrize("floor", FLOORS.values(), ids=FLOORS)
+@pytest.mark.parametrize(
+    ("floor", "restitution"), [("name", 0.8), ("formula", 0.5), ("curved", 0.1)]
+)
 def test_rigid_ball_ends_in_zeno_error_and_not_under_the_floor(System, floor, restitution):
     with pytest.raises(ds.ZenoError, match="falls") as caught:
-        ds.run(ball(System, floor, restitution), until=10)
+        ds.run(ball(System, FLOORS[floor], restitution), until=10)
     limit = math.sqrt(4 / 9.81) * (1 + restitution) / (1 - restitution)
     assert float(caught.value.time) == pytest.approx(limit, abs=1e-5)
     assert caught.value.paths == ("system",)

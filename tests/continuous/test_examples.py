@@ -28,6 +28,7 @@ def test_buck_converter():
     (on, resistance), (off, _) = sent(result, "diode")[-2:]
     assert resistance == buck_converter.ON
     assert float(off - on) == pytest.approx(25.8e-6, abs=0.1e-6)
+    assert len(sent(result, "diode")) == 1 + 2 * 100  # once on and once off in each period
     assert result.transitions < 20_000
 
 
@@ -68,7 +69,7 @@ def test_neurons_fall_into_step_at_the_period_of_a_lone_one():
     ("example", "printed"),
     [
         (bouncing_ball, "t=0.638551: hits at 6.2642 m/s"),
-        (buck_converter, "mean 15.85 V"),
+        (buck_converter, "from 15.57 to 16.18"),
         (prey_and_predators, "the prey peak at 100.0"),
         (spiking_neurons, "all ten neurons fire as one"),
     ],

@@ -14,7 +14,9 @@ FLOWS = {
 pytestmark = pytest.mark.parametrize("Flow", FLOWS.values(), ids=FLOWS)
 
 
-@pytest.mark.parametrize("floor", [falls("h"), below("h"), falls(lambda h: math.sinh(h))], ids=repr)
+@pytest.mark.parametrize(
+    "floor", [falls("h"), below("h"), falls(lambda h: math.exp(h) - 1)], ids=repr
+)
 def test_ball_bounces_and_then_piles_up(Flow, floor):
     @ds.atomic
     async def ball(hit: ds.Out):

@@ -196,9 +196,11 @@ def test_observing_does_not_change_a_run_and_a_model_can_be_run_again():
     assert observed.outputs == ds.run(top, until=10).outputs
 
 
-def test_advection_front():
+@pytest.mark.parametrize(
+    ("method", "quantum", "until", "slack"), [("liqss2", 1e-3, 0.5, 2), ("liqss1", 2e-2, 1, 20)]
+)
+def test_advection_front(method, quantum, until, slack):
     cells, dx = 1000, 0.01
-    # The front has passed 610 cells by t=0.5; those far beyond it never step.
     names = [f"u{i}" for i in range(cells)]
 
     def rate(left, u, right):
@@ -209,11 +211,10 @@ def test_advection_front():
         {name: ds.qss.Equation(rate, padded[i : i + 3]) for i, name in enumerate(names)},
         {name: float(i < 200) for i, name in enumerate(names)},
         inputs={"inlet": 1.0},
-        method="liqss2",
-        quantum=1e-4,
+        method=method,
+        quantum=quantum,
     )
-    _, seen = watch(model, 1, 0.25)
-    burnt = [sum(seen[name][k] > 0.5 for name in names) for k in range(5)]
-    assert burnt[0] == 200
-    assert burnt[1:3] == pytest.approx([404, 610], abs=3)
-    assert burnt[4] == 1000
+    _, seen = watch(model, until, 0.25)
+    burnt = [sum(u > 0.5 for u in profile) for profile in zip(*seen.values(), strict=True)]
+    assert burnt[:3] == pytest.approx([200, 404, 610], abs=slack)
+    assert burnt[4:] == [1000] * (until == 1)

@@ -65,7 +65,7 @@ class Engine:
         self.agenda: list[tuple[float, int, Any]] = []
         self.mail: list[tuple[str, Any]] = [(name, held[name]) for name in problem.modes]
         self.fired: Condition | None = None
-        self.last_landing = -inf, 0.0
+        self.last_landed: CurveWatcher | None = None
         self.bags = 0  # how many have been received
         self._values = Values(self)
         self._watchers: list[Watcher] = []
@@ -122,7 +122,7 @@ class Engine:
             self.t = t
             if rank >= 0:
                 item.act(t)
-            elif self._cross(item, t):
+            elif self.cross(item, t):
                 return
             if len(agenda) > self._crowded:
                 agenda[:] = {entry for entry in agenda if entry[2].due == entry[0]}
@@ -131,7 +131,8 @@ class Engine:
         if until > self.t:
             self.t = until
 
-    def _cross(self, first: Watcher, t: float) -> bool:
+    def cross(self, first: Watcher, t: float) -> bool:
+        """Act on the watchers that are due, and tell whether to stop."""
         # All that cross at one time do so before any handler can move what they watch.
         crossed = [first]
         firing = [first.condition] if first.cross(t, self.bags) else []

@@ -56,6 +56,7 @@ class Quantized(Engine):
     def __init__(self, problem: Problem, settings: Settings, t: float) -> None:
         super().__init__(problem, t)
         self.order = settings.order
+        self.implicit = settings.state_class is ImplicitState
         self.watching = False
         limit = problem.max_step
         self.longest = limit if limit == math.inf else 2.0 ** math.floor(math.log2(limit))
@@ -107,13 +108,21 @@ class Quantized(Engine):
             return LevelWatcher(condition, self, rank)
         return super().new_watcher(condition, rank)
 
+    def cross(self, first: Watcher, t: float) -> bool:
+        if self.implicit and first.smooth:
+            strayed = [v for v in first.reads if isinstance(v, ImplicitState) and v.has_strayed(t)]
+            if strayed:  # the crossing may be the method's own doing: put them back and look again
+                self.react(strayed, True)
+                return False
+        return super().cross(first, t)
+
     def react(self, changed: Iterable[Variable], switched: bool) -> None:
         t = self.t
         touched: dict[Any, None] = {}
         restarted: dict[State, None] = {}
         for variable in changed:
             if isinstance(variable, State):
-                variable.suppose(variable.z0, 0.0, t)
+                variable.suppose(variable.at(t), 0.0, t)
                 restarted[variable] = None
                 continue
             for reader in variable.readers:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from devsio.formalisms.qss.errors import OUT_OF_DOMAIN, IntegrationError
 from devsio.formalisms.qss.polynomials import first_exit
+from devsio.formalisms.qss.runaway import RunawayGuard
 from devsio.formalisms.qss.segment import Segment, segment
 from devsio.formalisms.qss.variables import (
     FINEST,
@@ -188,14 +189,13 @@ class Output(Computed):
 class State(Computed):
     """A state of QSS1, QSS2 or QSS3. It steps when z - q leaves ``[low, high]``."""
 
-    __slots__ = ("high", "last_gap", "last_size", "low", "racing", "step_at", "trusted_until")
+    __slots__ = ("guard", "high", "low", "step_at")
     role = "the derivative of %s"
 
     def start(self, t: float) -> None:
         self.low, self.high = -self.dq, self.dq
-        self.step_at = self.trusted_until = self.last_gap = inf
-        self.last_size = 0.0
-        self.racing = 0
+        self.step_at = inf
+        self.guard = RunawayGuard(self.name, max(abs(self.z0), self.dq), bool(self.relative))
         self.engine.mail.append((self.name, self.q0))
 
     def update(self, t: float) -> None:
@@ -212,7 +212,7 @@ class State(Computed):
                 z2, z3, trusted = self.expand(z1, t, True)
                 z2, z3, due = z2 * 0.5, z3 / 3.0, t + trusted
                 break
-        self.z2, self.z3, self.trusted_until = z2, z3, due
+        self.z2, self.z3 = z2, z3
         e, q1, q2 = t - self.tq, self.q1, self.q2
         gap = z0 - (self.q0 + e * (q1 + e * q2))
         step_at = t + first_exit(gap, z1 - q1 - 2.0 * e * q2, z2 - q2, z3, self.low, self.high)
@@ -228,10 +228,10 @@ class State(Computed):
             self.update(t)
             engine.predict((self,), t)
             return
-        if t - self.tq <= 1e-9 * t:
-            self._check_progress(t)
-        else:
-            self.racing = 0
+        guard = self.guard
+        guard.steps += 1
+        if t - self.tq <= 1e-9 * t or abs(self.q0) > guard.mark:
+            guard.check(abs(self.q0), t, t - self.tq)
         self.quantize(t)
         readers = self.readers
         for reader in readers:
@@ -286,29 +286,11 @@ class State(Computed):
         engine.known.clear()
         engine.mail.append((self.name, Segment(value, slope, curve) if moving else value))
 
-    def _check_progress(self, t: float) -> None:
-        """Refuse to crawl towards a pole: tiny steps that stall, or shrink while z grows."""
-        gap, size = t - self.tq, abs(self.at(t))
-        if gap <= RESOLUTION * t:
-            self.racing += 10
-        elif size > self.last_size and gap <= self.last_gap + RESOLUTION * t:
-            self.racing += 1
-        else:
-            self.racing = 0
-        self.last_gap, self.last_size = gap, size
-        if self.racing > 10_000:
-            raise IntegrationError(
-                f"the state {self.name!r} is at {self.at(t):.6g} and takes steps of {gap:.1e}. "
-                "Either it is blowing up, or it needs a larger or a relative quantum.",
-                self.name,
-                t,
-            )
-
 
 class ImplicitState(State):
     """A state of LIQSS1 or LIQSS2: q is put where z is heading, so stiff states do not chatter."""
 
-    __slots__ = ()
+    __slots__ = ("resting",)
 
     def start(self, t: float) -> None:
         super().start(t)
@@ -318,16 +300,18 @@ class ImplicitState(State):
     def restart(self, t: float) -> None:
         # A switch can make a state stiff while it is on a threshold. Left within a quantum of its
         # rest, as it normally is, it could drift back across that threshold.
-        if self._choose(t):
+        self.quantize(t)
+        if self.resting:
             self.z0, self.tz = self.q0, t
             self.low, self.high = -2.0 * self.dq, 2.0 * self.dq
 
-    def quantize(self, t: float) -> None:
-        self._choose(t)
+    def has_strayed(self, t: float) -> bool:
+        """Whether z has drifted from a stable rest, which the true state would not have left."""
+        gap = self.at(t) - self.q0 - self.q1 * (t - self.tq)
+        return self.resting and abs(gap) > 0.01 * self.dq
 
-    def _choose(self, t: float) -> bool:
-        """Publish q, and tell whether it is a stable rest of the state."""
-        z = self.at(t)
+    def quantize(self, t: float) -> None:
+        z, old_slope = self.at(t), self.q1
         self.resize(z, t)
         dq = self.dq
         self.suppose(z, 0.0, t)
@@ -352,9 +336,12 @@ class ImplicitState(State):
             rests = abs(bend) <= a * a * dq
             lead = (-bend / (a * a) if bend else 0.0) if rests else dq if bend > 0.0 else -dq
             slope = f + a * lead
+            if slope * old_slope < 0.0 and abs(f) < -a * dq:
+                # Stiff neighbours would rock each other for ever about their common rest.
+                rests, lead, slope = True, -f / a, 0.0
         self.publish(z + lead, slope, 0.0, t)
 
         meets = not rests or (self.order == 1 and abs(lead) > 1e-3 * dq)
         self.low = 0.0 if meets and lead < 0.0 else -2.0 * dq
         self.high = 0.0 if meets and lead > 0.0 else 2.0 * dq
-        return rests and a < 0.0
+        self.resting: bool = rests and a < 0.0

@@ -169,7 +169,7 @@ class LevelWatcher(Watcher):
 class CurveWatcher(Watcher):
     """Follows any formula, by fitting cubics to it over windows in which they are seen to fit."""
 
-    __slots__ = ("engine", "function", "looking", "offset", "reach", "subject")
+    __slots__ = ("engine", "function", "looking", "offset", "reach", "shrinking", "subject")
 
     def __init__(self, condition: Condition, engine: Engine, rank: int) -> None:
         super().__init__(condition, engine, rank)
@@ -179,12 +179,16 @@ class CurveWatcher(Watcher):
         self.reach = min(2.0**-10, engine.problem.max_step)
         self.looking = False  # due only to look further ahead
         self.offset = 0.0  # what was left of g at the last crossing
+        self.shrinking = 0.0, 0.0, 0  # the first, the last and the count of ever quicker returns
         t = engine.t
         try:
             result = self._subject(t)
             self.function = without_numpy_warnings(self.function, [result])
-            if engine.last_landing == (t, found := self._g(t)):
-                self.offset = found  # this goes on from a watcher of the same formula
+            earlier = engine.last_landed
+            if earlier is not None and (earlier.touched_at, earlier.offset) == (t, self._g(t)):
+                # This goes on from a watcher of the same formula, in a flow's previous wait.
+                self.offset, self.shrinking = earlier.offset, earlier.shrinking
+                self.reach = earlier.reach
         except OUT_OF_DOMAIN:
             pass  # the first prediction reports it
 
@@ -214,7 +218,18 @@ class CurveWatcher(Watcher):
             return False
         if self.smooth and t > self.touched_at:
             self.reach = min(self.reach, t - self.touched_at)
+            if self.side * self.direction <= 0.0:
+                self._note_return(t - self.touched_at, t)
         return super().cross(t, bags)
+
+    def _note_return(self, interval: float, t: float) -> None:
+        # A formula's own rounding hides ever smaller excursions well before the clock's does.
+        first, last, count = self.shrinking
+        if not interval < last < inf:
+            first, count = interval, -1
+        self.shrinking = first, interval, count + 1
+        if count >= 2 and interval < 1e-6 * first:
+            raise self._pile_up("fires at intervals that have shrunk a millionfold", t)
 
     def land(self, t: float) -> None:
         left = self._g(t)
@@ -223,7 +238,7 @@ class CurveWatcher(Watcher):
         if self.subject is None:
             offset, self.offset = self.offset, 0.0
             self.offset = self._g(t) if left else offset
-            self.engine.last_landing = t, self.offset
+            self.engine.last_landed = self
         else:
             self.subject.move_to(self._level(t), t)
 
