@@ -16,7 +16,7 @@ from devsio.kernel.monitor import Monitor
 from devsio.kernel.ports import In, Out
 from devsio.kernel.scopes import CancelScope
 from devsio.kernel.signals import RECEIVING, SLEEPING, suspension
-from devsio.kernel.tasks import Instance, Task
+from devsio.kernel.tasks import Core, Instance, Task
 from devsio.kernel.timer import Timer
 from devsio.time.rational import Time
 
@@ -100,20 +100,24 @@ class LaneWriter:
         raise NotImplementedError
 
 
-class Tracing(Monitor):
-    """Calls each tracer with the transitions of a round, when that round is over."""
+class Tracing:
+    """Calls each tracer with the transitions of a round, when that round is over.
+
+    It has the hooks of a ``Monitor``, from which a compiled class cannot derive.
+    """
 
     def __init__(self, coordinator: Coordinator, tracers: Sequence[Tracer]) -> None:
         self._kernel = coordinator.kernel
         # A lane has one memo, so any further writer is served like the other tracers.
-        self._writer = next((it for it in tracers if isinstance(it, LaneWriter)), None)
+        writers = [tracer for tracer in tracers if isinstance(tracer, LaneWriter)]
+        self._writer = writers[0] if writers else None
         self._tracers = [tracer for tracer in tracers if tracer is not self._writer]
         self._lanes: dict[Instance, Lane] = {}
         self._lanes_limit = 1000
         self._open: list[Lane] = []
         self._round = 0
         self._in_round = False
-        self._mail: Any = ()
+        self._mail: Any = None
         self._mailed: Any = None  # the models that `_mail` went to, once that is needed
         self._sent_before = 0
         self._running: Any = None  # a Lane
@@ -121,17 +125,17 @@ class Tracing(Monitor):
         self._is_users: dict[str, bool] = {}  # by the name of a source file
         coordinator.network.listeners.append(self._left)
 
+    def attach(self, core: Core) -> None:
+        Monitor.attach(self, core)  # type: ignore[arg-type]
+
     def round_started(self, due: list[Timer]) -> None:
         self._in_round = True
         for timer in due:
-            task: Any = timer
-            if type(timer) is not Task:
-                if isinstance(timer, CancelScope):
-                    task = timer._task
-                if not isinstance(task, Task):
-                    continue
-            lane = self._lanes.get(task.instance) or self._new_lane(task.instance)
-            lane.timed = self._round
+            owner = timer._task if isinstance(timer, CancelScope) else timer
+            if isinstance(owner, Task):
+                task = owner
+                lane = self._lanes.get(task.instance) or self._new_lane(task.instance)
+                lane.timed = self._round
 
     def resuming(self, task: Task) -> None:
         self._running = lane = self._lane(task.instance)
@@ -144,14 +148,16 @@ class Tracing(Monitor):
         if len(mail) > self._sent_before:
             if lane.outputs is None:
                 lane.outputs = []
-            for port, value in mail[self._sent_before :]:
+            for index in range(self._sent_before, len(mail)):
+                port, value = mail[index]
                 lane.outputs.append((port.name, value))
 
     def delivered(self, mail: list[tuple[Out[Any], Any]]) -> None:
         self._mail = mail
-        if mail and mail[-1][0]._instance is None:  # inputs from outside come last
+        port = mail[-1][0] if mail else None
+        if port is not None and port._instance is None:  # inputs from outside come last
             lane = Lane(None, self._kernel.top.path, "input")
-            lane.inputs = [(port.name, value) for port, value in mail if port._instance is None]
+            lane.inputs = [(it.name, value) for it, value in mail if it._instance is None]
             self._open.append(lane)
         if self._leaving:
             lane = Lane(None, self._kernel.top.path, "output")
@@ -181,7 +187,7 @@ class Tracing(Monitor):
                 self._complete(lane, lane is failed)
         self._round += 1
         self._in_round = False
-        self._mail, self._mailed = (), None
+        self._mail = self._mailed = None
         if not lanes:
             return
         time, round = self._kernel.agenda.time(), self._kernel.round
@@ -212,11 +218,9 @@ class Tracing(Monitor):
 
     def _new_lane(self, instance: Instance) -> Lane:
         if len(self._lanes) > self._lanes_limit:  # let go of models that were removed
-            self._lanes = {
-                it: lane
-                for it, lane in self._lanes.items()
-                if not it.ending or lane.opened == self._round
-            }
+            for lane in list(self._lanes.values()):
+                if lane.instance.ending and lane.opened != self._round:
+                    del self._lanes[lane.instance]
             self._lanes_limit = 2 * len(self._lanes) + 1000
         lane = self._lanes[instance] = Lane(instance, instance.path, "start")
         return lane
@@ -250,11 +254,13 @@ class Tracing(Monitor):
             lane.file, lane.line = frame.f_code.co_filename, frame.f_lineno
 
     def _was_mailed(self, instance: Instance) -> bool:
+        if not self._mail:
+            return False
         if self._mailed is None:
-            self._mailed = mailed = set()
+            self._mailed = set()
             for source, _ in self._mail:
                 for port in source._targets:
-                    mailed.add(port._instance)
+                    self._mailed.add(port._instance)
         return instance in self._mailed
 
     def _user_frame(self, task: Task) -> Any:
@@ -271,9 +277,9 @@ class Tracing(Monitor):
             if is_users:
                 innermost = awaited
             awaited = awaited.cr_await
-        if innermost is not None and type(awaited) in _CHAIN_ENDS:
+        if innermost is not None and type(awaited) in (_SUSPENSION, GeneratorType):
             return innermost.cr_frame
         return inspection.user_frame(task)
 
 
-_CHAIN_ENDS = (type(suspension.__await__()), GeneratorType)
+_SUSPENSION = type(suspension.__await__())

@@ -10,15 +10,17 @@ from devsio.observe.json_lines import dumps, header_line, value_as_json
 from devsio.time.rational import Time
 from devsio.tracing import Lane, LaneWriter
 
-_SAFE_INTEGER = 2**63
+_SAFE_INTEGER = 10**18  # `encode` deals with those too long to print
+_LEAST_SAFE_INTEGER = -_SAFE_INTEGER
 
 
 class JsonLinesTrace(LaneWriter):
-    __slots__ = ("_file", "_files", "_places", "_scale", "_time", "_time_text")
+    __slots__ = ("_file", "_files", "_lines", "_places", "_scale", "_time", "_time_text")
 
     def __init__(self, path: FilePath, model: str, seed: int) -> None:
         self._file = LineFile(path)
         self._file.write(header_line("trace", model=model, seed=seed))
+        self._lines = self._file.lines
         self._files: dict[str, str] = {}  # the source file last given for each model
         self._time: Any = None
         self._time_text = ""
@@ -29,7 +31,6 @@ class JsonLinesTrace(LaneWriter):
         if time is not self._time:
             self._time_text = self._as_text(time)
             self._time = time
-        lines = self._file.lines
         for lane in lanes:
             if lane.memo is None:
                 lane.memo = quoted(lane.path)
@@ -45,11 +46,11 @@ class JsonLinesTrace(LaneWriter):
                     self._files[lane.path] = lane.file
                     rest = f'{rest},"file":{quoted(lane.file)}'
                 rest = f'{rest},"line":{lane.line}'
-            lines.append(
+            self._lines.append(
                 f'{{"time":"{self._time_text}","round":{round},"path":{lane.memo},'
                 f'"kind":"{lane.kind}","state":{quoted(lane.state)}{rest}}}\n'
             )
-        if len(lines) >= BATCH:
+        if len(self._lines) >= BATCH:
             self._file.flush()
 
     def close(self, end: Any, failure: BaseException | None) -> None:
@@ -63,21 +64,22 @@ class JsonLinesTrace(LaneWriter):
         """``str(time)``, without a division while ticks are a power of ten."""
         if type(time) is not Time:
             return quoted(str(time))[1:-1]
-        if time._den != self._scale:
-            self._scale = time._den
-            places = len(str(time._den)) - 1 if time._den.bit_length() < 300 else 0
-            self._places = places if time._den == 10**places else 0
+        exact = time
+        if exact._den != self._scale:
+            self._scale = exact._den
+            places = len(str(exact._den)) - 1 if exact._den.bit_length() < 300 else 0
+            self._places = places if exact._den == 10**places else 0
         if not self._places:
             return str(time)
-        digits = str(time._num).zfill(self._places + 1)
-        whole, decimals = digits[: -self._places], digits[-self._places :].rstrip("0")
-        return f"{whole}.{decimals}" if decimals else whole
+        digits = str(exact._num).zfill(self._places + 1)
+        point = len(digits) - self._places
+        return f"{digits[:point]}.{digits[point:]}".rstrip("0").rstrip(".")
 
 
 def _pairs(messages: list[tuple[str, Any]]) -> str:
     if len(messages) != 1:
         return ",".join([_pairs([pair]) for pair in messages])
     port, value = messages[0]
-    if type(value) is int and -_SAFE_INTEGER < value < _SAFE_INTEGER:
+    if type(value) is int and _LEAST_SAFE_INTEGER < value < _SAFE_INTEGER:
         return f"[{quoted(port)},{value}]"
     return f"[{quoted(port)},{quoted(value) if type(value) is str else value_as_json(value)}]"
