@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import heapq
+import itertools
 from collections import deque
 from collections.abc import Iterable
 from typing import Any, Generic, TypeVar
@@ -17,34 +18,46 @@ Core = TypeVar("Core")
 
 
 class Calendar:
-    """At most one coming time for each name."""
+    """At most one coming time for each name. It only compares times, so they may be uncertain."""
 
     def __init__(self) -> None:
-        self._slots: dict[ds.Time, dict[str, None]] = {}
-        self._times: list[ds.Time] = []
-        self._booked: dict[str, dict[str, None]] = {}
+        self._heap: list[tuple[ds.Time, int, str]] = []
+        self._serials = itertools.count()
+        self._booked: dict[str, int] = {}  # the serial of each name's one live entry in the heap
         self._ranks: dict[str, int] = {}
+        self._due: set[str] = set()
+        self._now = ZERO
 
     def book(self, name: str, time: ds.Time) -> None:
         """Move ``name`` to ``time``. Infinity takes it off the calendar."""
         self._ranks.setdefault(name, len(self._ranks))
-        if old := self._booked.pop(name, None):
-            del old[name]
+        self._booked.pop(name, None)
+        self._due.discard(name)
         if time != NEVER:
-            if time not in self._slots:
-                self._slots[time] = {}
-                heapq.heappush(self._times, time)
-            self._booked[name] = slot = self._slots[time]
-            slot[name] = None
+            self._booked[name] = serial = next(self._serials)
+            heapq.heappush(self._heap, (time, serial, name))
+        if len(self._heap) > 2 * len(self._booked) + 64:
+            self._heap = [entry for entry in self._heap if self._booked.get(entry[2]) == entry[1]]
+            heapq.heapify(self._heap)
 
     def next_time(self) -> ds.Time:
-        while self._times and not self._slots[self._times[0]]:
-            del self._slots[heapq.heappop(self._times)]
-        return self._times[0] if self._times else NEVER
+        return self._now if self._due else self._first()
 
-    def earliest(self) -> list[str]:
-        """The names booked for ``next_time()``, in the order they were first seen."""
-        return sorted(self._slots.get(self.next_time(), ()), key=self._ranks.__getitem__)
+    def due(self) -> list[str]:
+        """The names booked for ``next_time()``, which has come, in the order first seen."""
+        self._now = self.next_time()
+        while self._first() == self._now:
+            self._due.add(name := heapq.heappop(self._heap)[2])
+            del self._booked[name]
+        return sorted(self._due, key=self._ranks.__getitem__)
+
+    def _first(self) -> ds.Time:
+        while self._heap:
+            time, serial, name = self._heap[0]
+            if self._booked.get(name) == serial:
+                return time
+            heapq.heappop(self._heap)
+        return NEVER
 
 
 @attrs.define(repr=False)

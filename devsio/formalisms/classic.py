@@ -126,7 +126,7 @@ class Coupled(Scheduled[_Network]):
         return core
 
     def _fire(self, core: _Network) -> list[Message]:
-        name = choose(self._select, core.calendar.earliest())
+        name = choose(self._select, core.calendar.due())
         model, state = self._models[name], core.states[name]
         try:
             sent = messages(model.output(state), model.outputs, f"{name}.output")

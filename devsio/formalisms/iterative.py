@@ -238,7 +238,7 @@ class Sampled(Scheduled[_Lazy]):
         return core
 
     def _fire(self, core: _Lazy) -> list[Message]:
-        due = core.calendar.earliest()
+        due = core.calendar.due()
         samples = {
             name: {source: self._read(core, source) for source in self._components[name].sources}
             for name in due

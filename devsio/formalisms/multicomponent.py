@@ -162,7 +162,7 @@ class Model(Scheduled[Parts]):
         return core
 
     def _fire(self, core: Parts) -> list[Message]:
-        due = core.calendar.earliest()
+        due = core.calendar.due()
         sent, writes = [], {}
         for name in due if self._parallel else [choose(self._select, due)]:
             part, view = self._components[name], self._view(core, name)

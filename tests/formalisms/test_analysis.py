@@ -144,6 +144,19 @@ def test_a_zero_time_cycle_comes_with_inputs_that_stop_a_run():
         ds.run(model, inputs=verdict.inputs, until=100, max_rounds=50)
 
 
+def test_a_counterexample_that_can_be_injected_is_preferred_to_a_shorter_one():
+    start, hasty, trap = (1, 0, 1, 0), (0, 0, 2, 3), (0, 0, 3, 3)
+
+    class Hasty(Table):
+        def confluent(self, state, bag):
+            return 3 if state == 1 else self.internal(state)
+
+    only_at_once = legitimacy(Hasty(start, hasty, (math.inf, 0, 2, 2), trap), X)
+    assert (only_at_once.holds, only_at_once.inputs) == (False, None)
+    also_later = legitimacy(Hasty(start, hasty, (math.inf, 0, 2, 3), trap), X)
+    assert also_later.inputs == [(2, "x", None)]
+
+
 @given(tables([0, 0, 1, 2, math.inf]), st.sets(st.integers(0, 9)))
 def test_legitimacy_agrees_with_the_simulator(model, times):
     verdict = legitimacy(model, X)

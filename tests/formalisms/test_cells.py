@@ -43,19 +43,7 @@ def test_cost_depends_on_activity_and_not_on_size():
     assert 20 < costs.pop() < 21 * 30
 
 
-@given(st.data())
-def test_sparse_stepping_equals_a_full_scan(data):
-    shape = data.draw(st.lists(st.integers(1, 5), min_size=1, max_size=3))
-    everywhere = list(itertools.product(*map(range, shape)))
-    offsets = data.draw(st.lists(st.tuples(*[st.integers(-3, 3)] * len(shape)), max_size=3))
-    border = data.draw(st.sampled_from(["fixed", "wrap", "reflect"]))
-    outside = data.draw(st.integers(0, 1))
-    table = data.draw(st.lists(st.integers(0, 1), min_size=16, max_size=16))
-    start = dict.fromkeys(data.draw(st.lists(st.sampled_from(everywhere), max_size=4)), 1)
-
-    def following(states):
-        return table[sum(state << i for i, state in enumerate(states))]
-
+def assert_equals_a_full_scan(following, start, shape, offsets, border, outside, **options):
     def inside(x, size):
         while border == "reflect" and not 0 <= x < size:
             x = -1 - x if x < 0 else 2 * size - 1 - x
@@ -64,21 +52,46 @@ def test_sparse_stepping_equals_a_full_scan(data):
     def near(p, offset):
         return tuple(inside(x + d, n) for x, d, n in zip(p, offset, shape, strict=True))
 
-    grid = dict.fromkeys(everywhere, 0) | start
-    for _ in range(5):
-        grid = {
-            p: following([grid[p], *(grid.get(near(p, o), outside) for o in offsets)]) for p in grid
-        }
+    if border == "fixed":
+        options["outside"] = outside
     space = Space(
         lambda cell: following([cell.state, *cell.neighbours]),
         start,
         shape=shape,
         neighbours=offsets,
         border=border,
-        timing=data.draw(st.sampled_from(["inertial", "transport"])),
-        **({"outside": outside} if border == "fixed" else {}),
+        **options,
     )
-    assert replayed(space, until=5) == {p: 1 for p in grid if grid[p]}
+    changes = dict(sent(space, until=5))
+    grid = dict.fromkeys(itertools.product(*map(range, shape)), 0) | start
+    for time in range(1, 6):
+        old = grid
+        grid = {
+            p: following([old[p], *(old.get(near(p, o), outside) for o in offsets)]) for p in old
+        }
+        assert changes.get(time, {}) == {p: grid[p] for p in grid if grid[p] != old[p]}
+
+
+@given(st.data())
+def test_sparse_stepping_equals_a_full_scan(data):
+    shape = data.draw(st.lists(st.integers(1, 5), min_size=1, max_size=3))
+    everywhere = list(itertools.product(*map(range, shape)))
+    table = data.draw(st.lists(st.integers(0, 1), min_size=16, max_size=16))
+    assert_equals_a_full_scan(
+        lambda states: table[sum(state << i for i, state in enumerate(states))],
+        dict.fromkeys(data.draw(st.lists(st.sampled_from(everywhere), max_size=4)), 1),
+        shape,
+        data.draw(st.lists(st.tuples(*[st.integers(-3, 3)] * len(shape)), max_size=3)),
+        data.draw(st.sampled_from(["fixed", "wrap", "reflect"])),
+        data.draw(st.integers(0, 1)),
+        timing=data.draw(st.sampled_from(["inertial", "transport"])),
+    )
+
+
+@pytest.mark.parametrize("border", ["fixed", "wrap", "reflect"])
+def test_a_shift_crosses_the_border_from_every_cell(border):
+    for x, offset in itertools.product(range(6), [-7, -3, -1, 1, 3, 7]):
+        assert_equals_a_full_scan(lambda states: states[1], {(x,): 1}, [6], [(offset,)], border, 2)
 
 
 def test_life_with_fitness_dies_out_on_schedule():

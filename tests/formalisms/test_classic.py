@@ -170,6 +170,12 @@ def test_it_couples_with_async_models_and_its_output_meets_a_deadline():
     assert sent(top) == sent(top) == [(3, True)]
 
 
+def test_a_network_can_be_explored_over_uncertain_inputs():
+    inputs = [(0, "jobs", "a"), (ds.between(0.5, 1.5), "jobs", "b")]
+    branches = ds.explore(pipeline(), inputs=inputs, until=20).branches
+    assert {"".join(event.value for event in branch.outputs) for branch in branches} == {"a", "ab"}
+
+
 def test_a_network_can_be_pickled():
     assert sent(pickle.loads(pickle.dumps(pipeline())), inputs=JOBS)[-1] == (5, "c")
 

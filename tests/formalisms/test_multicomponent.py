@@ -53,6 +53,12 @@ def test_a_component_is_rescheduled_when_a_state_it_reads_changes(period, times)
     assert [time for time, _ in sent(model, until=8)] == times
 
 
+def test_a_far_event_survives_being_rescheduled_many_times():
+    fast = part(0, 1, internal=lambda view: {"fast": view.state + 1})
+    model = Model({"fast": fast, "slow": ticker(500.5, reads=["fast"])})
+    assert sent(model, until=1001) == [(500.5, 0), (1001, 0)]
+
+
 def test_a_guard_holds_an_expired_event_until_it_is_true():
     gate = part(False, inputs=["open"], external=lambda view, bag: {"gate": bag["open"][-1]})
     model = Model({"t": ticker(2, reads=["gate"], guard=lambda view: view["gate"]), "gate": gate})

@@ -50,6 +50,11 @@ def test_an_inner_arrow_overrules_an_outer_one_unless_its_guard_fails():
     assert [ends_in(root(True), "x"), ends_in(root(False), "x")] == ["a2", "b"]
 
 
+def test_an_inner_arrow_without_a_target_overrules_an_outer_one_too():
+    a = State("a", State("a1", on={"x": Go(do=say("inner"))}), on={"x": Go("b", do=say("outer"))})
+    assert heard(State("root", a, State("b")), "x") == "inner"
+
+
 def test_regions_all_take_an_event_and_are_left_together():
     left = loud("l", loud("l1", on={"x": "l2"}), loud("l2", on={"y": "off"}))
     right = loud("r", loud("r1", on={"x": "r2"}), loud("r2", on={"y": "r1"}))
