@@ -18,7 +18,7 @@ __all__ = ["TcpClient", "TcpServer"]
 
 LOOPBACK = "127.0.0.1"
 _STALL = 1.0  # how long one client may keep the others waiting
-_GOODBYE = 0.2
+_GOODBYE = 0.5
 
 
 @attrs.frozen(eq=False)

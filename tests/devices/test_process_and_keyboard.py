@@ -1,4 +1,6 @@
 import os
+import signal
+import subprocess
 import termios
 
 import pytest
@@ -6,7 +8,7 @@ import trio
 
 import devsio as ds
 from devsio.devices import Keyboard, Subprocess
-from tests.devices.rig import PATIENT, python, relay, rig
+from tests.devices.rig import PATIENT, process, python, relay, rig
 
 
 async def test_a_child_gets_its_safe_state_and_then_end_of_file(tmp_path):
@@ -23,6 +25,28 @@ async def test_a_child_gets_its_safe_state_and_then_end_of_file(tmp_path):
         model.send("tx", "you")
         assert await model.next() == ("rx", "hi you")
     assert (tmp_path / "heard").read_text() == "you\noff\n"
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_to_the_whole_group_still_leaves_the_child_safe(tmp_path, number):
+    program = """
+        import signal
+        import devsio as ds
+
+        @ds.atomic
+        async def model(rx: ds.In, tx: ds.Out):
+            tx.send("on")
+            print(await rx.receive())
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        ds.run(model(), devices=[ds.devices.Subprocess("tee heard", safe_state="off")])
+    """
+    options = {"cwd": tmp_path, "stderr": subprocess.DEVNULL, "start_new_session": True}
+    with process(python(program), **options) as child:
+        assert child.stdout.readline() == "on\n"
+        os.killpg(child.pid, number)  # as a terminal does for Ctrl-C
+        assert child.wait() != 0
+    assert (tmp_path / "heard").read_text() == "on\noff\n"
 
 
 def test_a_child_that_is_done_lets_the_run_end():

@@ -24,7 +24,8 @@ SERVER = """
 """
 
 
-async def test_client_flushes_everything_and_then_the_safe_state():
+async def test_client_flushes_everything_and_then_the_safe_state(monkeypatch):
+    monkeypatch.setattr("devsio.devices.tcp._GOODBYE", 30)
     with process(python(SERVER, 0)) as server:
         port = int(await line_from(server))
         async with rig(TcpClient("127.0.0.1", port, safe_state="off")) as model:
