@@ -202,10 +202,10 @@ def _converter(table: Table, port: str, kind: Any) -> Callable[[Any, int], Any]:
                 return _YES_NO[str(cell).lower()]
             if kind is bool and isinstance(cell, bool):
                 return cell
-            if kind is not bool and isinstance(cell, int | float | Decimal):
+            if kind is not bool and type(cell) in (int, float, Decimal):
                 if kind is float:
                     return float(cell)
-                if abs(cell) < _MAX_INTEGER and cell == int(cell):
+                if -_MAX_INTEGER < cell < _MAX_INTEGER and cell == int(cell):
                     return int(cell)
         except (RecursionError, ArithmeticError):
             raise table.error(row, "the value is too large or too deeply nested") from None

@@ -25,6 +25,7 @@ _DELIMITERS = ",;\t|"
 _MAX_TITLE_ROWS = 100
 _MAX_JSON_KEYS = 1000
 _BLANK = " \t\r\n\xa0\u202f\u200b\u3000"
+_NUMERIC = re.compile(r"[-+]?[.,]?\d")
 _UNIT = re.compile(r"(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|(?: in | ?/ ?| )(\w+))")
 _UNIT_NAMES = {
     **{unit: unit for unit in ("ps", "ns", "us", "ms", "s", "min", "h", "d")},
@@ -132,7 +133,18 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return len(cells) > 1 and bool(cells[1]) and re.match(r"[-+]?[.,]?\d", cells[0]) is not None
+    return any(cells[1:]) and _NUMERIC.match(cells[0]) is not None
+
+
+def _possible_headers(head: list[tuple[int, list[str]]]) -> Iterator[tuple[int, int, int]]:
+    """The count of names, the line and the index of each row before the data that names a time."""
+    column = None
+    for index, (line, cells) in enumerate(head):
+        if column is not None and _is_data(cells[column:] + cells[:column]):
+            return
+        if _is_header(cells) and not _is_data(cells):
+            column = next(place for place, cell in enumerate(cells) if _is_header([cell]))
+            yield sum(bool(cell) and not _NUMERIC.match(cell) for cell in cells), line, index
 
 
 def _read_delimited(table: Table, text: str) -> None:
@@ -144,27 +156,20 @@ def _read_delimited(table: Table, text: str) -> None:
         heads[delimiter] = []
         with contextlib.suppress(FileError):  # reported below, if this is the delimiter
             heads[delimiter].extend(islice(_rows(table, opening, delimiter), _MAX_TITLE_ROWS))
-    # A title such as "Date;2024-03-05" may look like a header. The real one is the last that
-    # comes before the data, and is cut into most columns by the real delimiter.
-    candidates = []
-    for delimiter, head in heads.items():
-        headers = []
-        for index, (line, cells) in enumerate(head):
-            if _is_header(cells) and not _is_data(cells):
-                headers.append((line, len(cells), delimiter, index))
-            elif (
-                headers
-                and re.match(r"\W?\d", cells[0] or cells[-1])
-                and len(cells) >= headers[-1][1]
-            ):
-                break
-        candidates += sorted(headers, key=lambda it: (it[1], -it[0]))[-1:]
+    # A title such as "Date;2024-03-05" may look like a header too. The real one has most names,
+    # when cut by the real delimiter.
+    candidates = [
+        (names, -line, delimiter, index)
+        for delimiter, head in heads.items()
+        for names, line, index in _possible_headers(head)
+    ]
     if candidates:
-        table.header_line, _, table.delimiter, skipped = max(candidates, key=lambda it: it[1])
+        _, _, table.delimiter, skipped = max(candidates, key=lambda it: it[:2])
+        table.header_line = heads[table.delimiter][skipped][0]
         table.columns = heads[table.delimiter][skipped][1]
         table.columns[0] = table.columns[0].lstrip("# ")
         for line, cells in heads[table.delimiter][:skipped]:
-            if _is_data(cells) and len(cells) == len(table.columns) and all(cells):
+            if _is_data(cells) and len(cells) == len(table.columns):
                 raise FileError(table.path, line, "this row is above the header. Move it below")
         skipped += 1
     else:
