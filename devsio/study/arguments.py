@@ -6,9 +6,11 @@ import inspect
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from devsio import observe
 from devsio.errors import TimeError, UsageError, suggest
 from devsio.model.coupled import not_a_model
 from devsio.model.ports import Model
@@ -16,7 +18,7 @@ from devsio.study.plan import OWN_COLUMNS, describe
 from devsio.time.rational import INFINITY, as_time
 
 MAX_SCENARIOS = 100_000
-_RUN_OPTIONS = ("inputs", "observe", "keep_outputs", "max_rounds")
+_RUN_OPTIONS = ("inputs", "observe", "keep_outputs", "max_rounds", "check_floats")
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:
@@ -121,7 +123,9 @@ def horizon_of(until: Any, warmup: Any) -> tuple[Any, Any]:
     return until, warmup
 
 
-def run_options(options: Mapping[str, Any], others: Iterable[str]) -> dict[str, Any]:
+def run_options(
+    options: Mapping[str, Any], others: Iterable[str], build: Callable[[], Model]
+) -> dict[str, Any]:
     """The options for ``ds.run``, in a form that serves any number of runs."""
     checked = dict(options)
     for name, value in options.items():
@@ -132,6 +136,8 @@ def run_options(options: Mapping[str, Any], others: Iterable[str]) -> dict[str, 
                 f"a study has no option {name!r}. {suggest(name, [*_RUN_OPTIONS, *others])} "
                 f"A parameter of the model goes in parameters={{{name!r}: ...}}, or in the grid"
             )
+        if name == "inputs" and isinstance(value, str | os.PathLike):
+            value = observe.read_inputs(value, build())  # here: a worker may not have the file
         if name in ("inputs", "observe"):
             checked[name] = list(value) if isinstance(value, Iterable) else [value]
             if not checked[name]:

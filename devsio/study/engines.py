@@ -39,7 +39,7 @@ class Engine:
     def submit(self, jobs: list[Job]) -> Batch:
         try:
             return self._executor.submit(run_batch, self._parcel, jobs)  # type: ignore[no-any-return]
-        except RuntimeError as error:  # broken or shut down: dealt with like any lost batch
+        except Exception as error:  # broken or shut down: dealt with like any lost batch
             refused: Batch = Future()
             refused.set_exception(error)
             return refused
@@ -99,9 +99,9 @@ class _Dask(Engine):
     def workers(self) -> int:
         if time.monotonic() > self._counted + 2:  # clusters grow and shrink
             self._counted = time.monotonic()
-            with contextlib.suppress(OSError):  # a lost scheduler shows in the batches
-                self._workers = max(sum(self._client.nthreads().values()), 1)
-        return self._workers
+            with contextlib.suppress(Exception):  # a lost scheduler shows in the batches
+                self._workers = sum(self._client.nthreads().values())
+        return max(self._workers, 1)
 
     def survives(self, error: BaseException) -> bool:
         return isinstance(error, sys.modules["distributed"].KilledWorker)

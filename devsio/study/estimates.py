@@ -44,11 +44,13 @@ class Estimate:
         """With no ``spec``, two digits of the half-width are shown, and the mean to match."""
         if spec or not 0 < self.half_width < math.inf:
             return f"{self.mean:{spec or '.6g'}} ± {self.half_width:{spec or '.6g'}}"
+        if self.half_width < 1e-12 * abs(self.mean):  # no more than rounding
+            return f"{self.mean:.12g} ± {self.half_width:.1e}"
         places = 1 - math.floor(math.log10(self.half_width))
         if places <= 7 and max(abs(self.mean), self.half_width) < 1e12:
             return format(self, f".{max(places, 0)}f")
         digits = places + math.floor(math.log10(max(abs(self.mean), self.half_width)))
-        return f"{self.mean:.{min(digits, 15)}e} ± {self.half_width:.1e}"
+        return f"{self.mean:.{digits}e} ± {self.half_width:.1e}"
 
     def __str__(self) -> str:
         return format(self)

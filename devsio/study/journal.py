@@ -107,6 +107,8 @@ class Journal:
     """The file of a study in progress. Use ``reader``, then ``begin``, ``write`` and ``close``."""
 
     def __init__(self, path: str) -> None:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise StudyError(f"cannot save to {path}: it is not a file")
         self._file = open_file(path, "a+b")
         self._path = path
         self._plan: Plan | None = None
@@ -124,13 +126,14 @@ class Journal:
         settings, saved = _settings(plan), self.reader.settings
         if saved is not None:
             self._compare(settings, saved, check_code)
-        self._file.truncate(self.reader.intact)
+        os.ftruncate(self._file.fileno(), self.reader.intact)
         if saved is None:
             self._append([settings])
         self._plan, self._code = plan, settings["code"]
 
     def write(self, finished: list[tuple[Job, Outcome]]) -> None:
-        assert self._plan is not None
+        if self._plan is None:  # saving failed, and that has been reported
+            return
         lines = []
         for (scenario, replication), (measures, error, traceback) in finished:
             seed = run_seed(self._plan.seed, replication)
@@ -152,14 +155,14 @@ class Journal:
         if any(len(text) >= MAX_LINE for text in texts):
             raise StudyError(f"a line of {self._path} would be over {MAX_LINE >> 20} MiB")
         try:
-            self._file.write(b"".join(texts))
-            self._file.flush()
+            unwritten = b"".join(texts)
+            while unwritten:  # past the buffer, which would try a failed write again on closing
+                unwritten = unwritten[os.write(self._file.fileno(), unwritten) :]
             if time.monotonic() > self._synced + _SYNC_SECONDS:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()
         except OSError as error:
             self._plan = None  # nothing may follow a line that is half written
-            self._file.raw.close()  # type: ignore[attr-defined]
             raise StudyError(f"cannot save to {self._path}: {error.strerror}") from error
 
     def _lock(self) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from devsio.errors import UsageError, suggest
-from devsio.extras import require
-from devsio.observe.files import FilePath, by_extension, reporting
+from devsio.observe.files import FilePath
+from devsio.observe.plots import MAX_PANELS, new_figure, plain, save_figure
 from devsio.study.estimates import Estimate, estimate
 from devsio.study.plan import StudyError, describe, label
 from devsio.time.rational import Time
@@ -16,41 +16,37 @@ from devsio.time.rational import Time
 if TYPE_CHECKING:
     from devsio.study.results import Study
 
-FORMATS = {".png": "png", ".svg": "svg", ".pdf": "pdf"}
-_MAX_PANELS, _MAX_LINES = 12, 20
+_MAX_LINES = 20
 _STEPS = 200  # points on the curve of a settling mean
 
 
 def plot_study(study: Study, path: FilePath | None, measures: Sequence[str], x: str | None) -> Any:
     if isinstance(path, str) and path in study.measures:
         raise UsageError(f"the file comes first: write study.plot('study.png', {path!r})")
-    kind = None if path is None else by_extension(path, FORMATS, "a plot")
     for measure in measures:
         study._check_measure(measure)
-    measures = measures or study.measures
+    measures = list(dict.fromkeys(measures or study.measures))
     if not measures:
         raise StudyError("no run has a number to plot")
-    if len(measures) > _MAX_PANELS:
-        raise UsageError(f"a plot has at most {_MAX_PANELS} measures: name those that you want")
+    if len(measures) > MAX_PANELS:
+        raise UsageError(f"a plot has at most {MAX_PANELS} measures: name those that you want")
     varied = study._varied()
     if x is not None and x not in varied:
         raise UsageError(f"{x!r} is not a parameter that varies. {suggest(x, varied)}")
-    figures = require("matplotlib.figure", "plot")
-    # A dollar sign in a name is not the start of a formula.
-    with require("matplotlib", "plot").rc_context({"text.parse_math": False}):
-        figure = figures.Figure(figsize=(7, 1 + 2.6 * len(measures)), layout="constrained")
-        panels = figure.subplots(len(measures), sharex=True, squeeze=False)[:, 0]
-        if varied:
-            _draw_scenarios(study, dict(zip(measures, panels, strict=True)), x or varied[0])
-        else:
-            _draw_settling(study, dict(zip(measures, panels, strict=True)))
-        for measure, panel in zip(measures, panels, strict=True):
-            panel.set_ylabel(measure)
-            panel.grid(alpha=0.3)
-        figure.suptitle(f"{study.name}: means with {study.confidence * 100:g}% intervals")
-        if path is not None:
-            with reporting(path, "write"):
-                figure.savefig(path, format=kind, dpi=120)
+    figure = new_figure(7, 1 + 2.6 * len(measures))
+    grid = figure.subplots(len(measures), sharex=True, squeeze=False)
+    panels = dict(zip(measures, grid[:, 0], strict=True))
+    if varied:
+        _draw_scenarios(study, panels, x or varied[0])
+    else:
+        _draw_settling(study, panels)
+    for measure, panel in panels.items():
+        panel.set_ylabel(plain(measure))
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    figure.suptitle(plain(f"{study.name}: means with {study.confidence * 100:g}% intervals"))
+    if path is not None:
+        save_figure(figure, path)
     return figure
 
 
@@ -71,7 +67,7 @@ def _draw_scenarios(study: Study, panels: dict[str, Any], x: str) -> None:
             "Choose another x, or draw from study.to_pandas(summary=True)"
         )
     for measure, panel in panels.items():
-        for line, points in lines.items():
+        for points in lines.values():
             points.sort(key=lambda point: point[0])
             shown = [(place, found[measure]) for place, found in points if measure in found]
             panel.errorbar(
@@ -80,17 +76,16 @@ def _draw_scenarios(study: Study, panels: dict[str, Any], x: str) -> None:
                 [found.half_width if found.n > 1 else 0 for _, found in shown],
                 fmt="o-" if numeric else "o",
                 capsize=3,
-                label=line,
             )
     first, last = next(iter(panels.values())), list(panels.values())[-1]
-    last.set_xlabel(x)
+    last.set_xlabel(plain(x))
     if not numeric:
-        last.set_xticks(range(len(names)), names)
+        last.set_xticks(range(len(names)), [plain(name) for name in names])
         last.set_xlim(-0.5, len(names) - 0.5)
     elif all(isinstance(value, int) for value in given):
         last.xaxis.get_major_locator().set_params(integer=True)
     if others:
-        first.legend(first.containers, list(lines), fontsize="small")
+        first.legend(first.containers, [plain(line) for line in lines], fontsize="small")
 
 
 def _draw_settling(study: Study, panels: dict[str, Any]) -> None:

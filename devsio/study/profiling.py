@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from time import thread_time
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import attrs
 
@@ -20,7 +20,7 @@ from devsio.kernel.tasks import Instance, Task
 from devsio.kernel.timer import Timer
 from devsio.model.ports import Model
 from devsio.result import Result
-from devsio.simulation import open_simulation
+from devsio.simulation import FilePath, Inputs, Options, open_simulation
 from devsio.study.critical_path import Chains, Parallelism
 from devsio.time.rational import TimeLike
 
@@ -88,24 +88,25 @@ def profile(
     model: Model,
     until: TimeLike | None = None,
     seed: int | None = None,
-    inputs: Iterable[tuple[TimeLike, str, Any]] = (),
+    inputs: Inputs | FilePath = (),
     *,
     weight: Weight | None = None,
-    max_rounds: int = 100_000,
     on_interrupt: Callable[[Profile], object] | None = None,
+    **options: Unpack[Options],
 ) -> Profile:
     """Run ``model`` as ``ds.run`` would, and account for every transition after the start.
 
+    Outputs are not kept unless ``keep_outputs`` is given.
     Each transition counts as ``weight(path, kind)``, or 1. On Ctrl-C, ``on_interrupt`` is given
     the profile so far, before the ``KeyboardInterrupt`` goes on its way.
     """
     if weight is not None and not callable(weight):
         raise UsageError("weight is a function: write weight=lambda path, kind: 1")
 
+    options.setdefault("keep_outputs", False)
+
     async def whole_run() -> Profile:
-        async with open_simulation(
-            model, seed, inputs, keep_outputs=False, max_rounds=max_rounds
-        ) as simulation:
+        async with open_simulation(model, seed, inputs, **options) as simulation:
             profiler = _Profiler(simulation._kernel, weight)
             profiler.attach(simulation._kernel)
             try:

@@ -9,13 +9,13 @@ import os
 import secrets
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 
 import attrs
 
 from devsio.errors import UsageError, suggest
 from devsio.model.ports import Model
-from devsio.simulation import FilePath
+from devsio.simulation import FilePath, Inputs
 from devsio.study import arguments
 from devsio.study.dispatch import Dispatcher
 from devsio.study.engines import check_engine, cores, open_engine
@@ -52,10 +52,11 @@ class Options(TypedDict, total=False):
     save: FilePath | None
     check_code: bool
     progress: bool | Progress | None
-    inputs: Iterable[tuple[TimeLike, str, Any]]
+    inputs: Inputs | FilePath
     observe: Iterable[Any]
     keep_outputs: bool
     max_rounds: int
+    check_floats: Literal["warn", "raise"] | None
 
 
 def replicate(
@@ -103,11 +104,15 @@ def sweep(
     With ``precision``, each scenario goes on from ``n`` runs until its intervals are that narrow,
     or to ``max_n``. With ``save``, runs are written to that file as they finish, and those that it
     holds already are not made again. A run that fails is recorded, and the rest go on.
-    ``inputs``, ``observe``, ``keep_outputs`` and ``max_rounds`` are passed to ``ds.run``.
+    ``inputs``, ``observe``, ``keep_outputs``, ``max_rounds`` and ``check_floats`` go to ``ds.run``.
     """
     scenarios = arguments.scenarios_of(over)
     arguments.check_model(model, scenarios)
-    options = arguments.run_options(options, [*Options.__annotations__, "n", "until", "seed"])
+    options = arguments.run_options(
+        options,
+        [*Options.__annotations__, "n", "until", "seed"],
+        lambda: model if isinstance(model, Model) else model(**scenarios[0]),
+    )
     until, warmup = arguments.horizon_of(until, warmup)
     n, confidence = arguments.whole("n", n), check_confidence(confidence)
     targets = None if precision is None else Targets(precision)

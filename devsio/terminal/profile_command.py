@@ -10,11 +10,10 @@ from __future__ import annotations
 
 import argparse
 
-from devsio import observe
 from devsio.errors import UsageError
 from devsio.study.profiling import Profile, profile
 from devsio.study.tables import check_writable, write_csv
-from devsio.terminal import loading, profile_view
+from devsio.terminal import loading, profile_view, run_options
 from devsio.terminal.console import make_console
 
 
@@ -22,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     loading.add_model_arguments(parser)
     add = parser.add_argument
     add("--until", metavar="TIME", type=loading.time_argument, help="end the run at this time")
-    add("--seed", type=int, help="the run's seed")
-    add("--inputs", metavar="FILE", help="timed inputs")
+    run_options.add_input_arguments(parser)
+    add = parser.add_argument_group("output").add_argument
     add("--by", choices=["cpu", "transitions"], default="cpu",
         help="the cost that ranks models and picks the critical path (default: cpu)")  # fmt: skip
     add("--top", metavar="N", type=int, default=20, help="lines to show, 0 for all (default: 20)")
@@ -34,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     if args.top < 0:
         raise UsageError("--top is a number of lines, or 0 for all")
-    check_writable([args.csv], [args.inputs, loading.split_target(args.model)[0]])
+    check_writable([args.csv], [*args.inputs, args.replay, loading.split_target(args.model)[0]])
     model = loading.load_model(args.model, args.settings)
-    inputs = [] if args.inputs is None else observe.read_inputs(args.inputs, model)
+    options = run_options.input_options(args, lambda: model)
 
     def show(found: Profile) -> None:
         if args.csv:
@@ -48,5 +47,5 @@ def execute(args: argparse.Namespace) -> int:
             parallelism = found.by_cpu if args.by == "cpu" else found.by_transitions
             console.print("", profile_view.stretches(parallelism, args.by, args.top), sep="\n")
 
-    show(profile(model, args.until, args.seed, inputs, on_interrupt=show))
+    show(profile(model, args.until, args.seed, on_interrupt=show, **options))
     return 0

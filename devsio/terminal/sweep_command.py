@@ -28,14 +28,15 @@ from devsio.errors import UsageError, suggest
 from devsio.extras import require
 from devsio.model.ports import Model
 from devsio.observe.files import by_extension
+from devsio.observe.globs import matcher
 from devsio.study.arguments import MAX_SCENARIOS
-from devsio.study.plotting import FORMATS
 from devsio.study.replication import sweep
 from devsio.study.results import Study
 from devsio.study.tables import check_writable
-from devsio.terminal import loading, sweep_view
+from devsio.terminal import loading, run_options, sweep_view
 from devsio.terminal.console import make_console
 from devsio.terminal.failures import MODEL_FAILED
+from devsio.terminal.glance import model_paths
 from devsio.terminal.text import safe
 
 _NUMBER = r"\s*(-?\d{1,18}(?:\.\d{1,18})?|-?\.\d{1,18})\s*"
@@ -49,14 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="vary a parameter: a,b,c or FIRST:LAST[:STEP]; repeat for a grid")  # fmt: skip
     add("-n", type=int, default=10, help="runs of each scenario (default: 10)")
     add("--until", metavar="TIME", type=loading.time_argument, help="end each run at this time")
-    add("--seed", type=int, help="the study's seed, from which each run's is derived")
-    add("--inputs", metavar="FILE", help="timed inputs for every run")
+    run_options.add_input_arguments(parser)
 
     add = parser.add_argument_group("measuring").add_argument
     add("--measure", metavar="NAME", help="the file's function of a result (default: measure)")
     add("--observe", metavar="GLOB", action="append", default=[],
         help="follow these probes as they change; may be repeated")  # fmt: skip
-    add("--warmup", metavar="TIME", type=loading.time_argument, default=0,
+    add("--warm-up", "--warmup", metavar="TIME", type=loading.time_argument, default=0,
         help="leave out what happens up to this time")  # fmt: skip
     add("--confidence", metavar="LEVEL", type=float, default=0.95, help="default: 0.95")
     add("--precision", metavar="[MEASURE=]WIDTH", action="append", default=[],
@@ -102,7 +102,7 @@ def execute(args: argparse.Namespace) -> int:
                 args.until,
                 args.seed,
                 measure=_measure(module, args.measure, file),
-                warmup=args.warmup,
+                warmup=args.warm_up,
                 confidence=args.confidence,
                 precision=_precision(args.precision),
                 max_n=args.max_n,
@@ -110,8 +110,8 @@ def execute(args: argparse.Namespace) -> int:
                 engine=args.dask,
                 save=args.save,
                 check_code=not args.no_check_code,
-                inputs=_inputs(args.inputs, model),
-                observe=[observe.on_change(*args.observe)] if args.observe else [],
+                observe=[observe.on_change(_probes(glob, model)) for glob in args.observe],
+                **run_options.input_options(args, lambda: model),
             )
     except KeyboardInterrupt:
         advice = "the same command resumes it" if args.save else "--save FILE would keep its runs"
@@ -120,15 +120,26 @@ def execute(args: argparse.Namespace) -> int:
     _show(study, args)
     if study.failures:
         failure = study.failures[0]
-        words = ["devsio", "run", args.model, "--seed", str(failure.seed), "--trace"]
-        for name, value in failure.parameters.items():
-            place = next(index for index, other in enumerate(grid[name]) if other is value)
-            words += ["--set", f"{name}={written[name][place]}"]
-        for option in ("until", "inputs"):
-            if getattr(args, option) is not None:
-                words += [f"--{option}", str(getattr(args, option))]
-        print(f"To trace the first: {safe(shlex.join(words))}")
+        settings = {
+            name: written[name][grid[name].index(value)]
+            for name, value in failure.parameters.items()
+        }
+        print(f"To trace the first: {safe(_run_command(args, failure.seed, settings))}")
     return MODEL_FAILED if study.failures else 0
+
+
+def _run_command(args: argparse.Namespace, seed: int, settings: dict[str, str]) -> str:
+    """The command that makes one of the study's runs alone."""
+    options = [
+        ("--seed", seed),
+        ("--until", args.until),
+        ("--max-rounds", args.max_rounds),
+        *(("--set", "=".join(setting)) for setting in settings.items()),
+        *(("--inputs", file) for file in args.inputs),
+        *(("--input-option", "=".join(setting)) for setting in args.input_option),
+    ]
+    words = [str(word) for option in options if option[1] is not None for word in option]
+    return shlex.join(["devsio", "run", args.model, *words])
 
 
 def _show(study: Study, args: argparse.Namespace) -> None:
@@ -146,10 +157,12 @@ def _show(study: Study, args: argparse.Namespace) -> None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    read = [args.inputs, loading.split_target(args.model)[0]]
+    if args.replay is not None:
+        raise UsageError("a recording is of one run, with its own seed: use --inputs instead")
+    read = [*args.inputs, loading.split_target(args.model)[0]]
     check_writable([args.save, args.csv, args.summary, args.plot], read)
     if args.plot:
-        by_extension(args.plot, FORMATS, "a plot")
+        by_extension(args.plot, dict.fromkeys([".png", ".svg", ".pdf"]), "a plot")
         require("matplotlib", "plot")
     if args.compare and not args.over:
         raise UsageError("--compare needs scenarios to compare: add --over NAME=a,b")
@@ -192,8 +205,14 @@ def _precision(texts: list[str]) -> str | dict[str, str] | None:
     return {name: width for name, _, width in parts} or None
 
 
-def _inputs(path: str | None, model: Model) -> list[Any]:
-    return [] if path is None else observe.read_inputs(path, model)
+def _probes(glob: str, model: Model) -> str:
+    """As in ``devsio run``, a glob may leave out leading names, or name a model for its probes."""
+    paths = model_paths(model)
+    if not glob.startswith("*") and glob.partition(".")[0] != paths[0]:
+        glob = f"*.{glob}"
+    is_within = matcher([f"{glob}.*"])
+    names_model = not glob.endswith("*") and any(is_within(f"{path}.probe") for path in paths)
+    return f"{glob}.*" if names_model else glob
 
 
 @contextlib.contextmanager
