@@ -19,10 +19,7 @@ def csv_line(cells: Iterable[Any]) -> str:
 
 def time_cells(time: Any) -> tuple[Any, str]:
     """The time as a number that any program reads, and as exact text."""
-    try:
-        return float(time), str(time)
-    except TypeError:  # an uncertain time
-        return None, str(time)
+    return float(time), str(time)
 
 
 def shown(value: Any) -> str:

@@ -85,7 +85,7 @@ def _chosen(trace: FilePath | Iterable[Transition], globs: list[str]) -> Iterato
 def _comparable(transition: Transition, field: str) -> Any:
     value = getattr(transition, field)
     if field == "time":
-        return str(value)  # a time that is not rational is read back as its text
+        return str(value)  # comparing uncertain times would fork a run
     if field in ("inputs", "outputs", "logs") and value:
         # As stored: NaN then equals itself, arrays compare whole, and 1 is not 1.0 or True.
         value = json.dumps(encode(value, lenient=True), sort_keys=True)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
+import re
 from collections.abc import Generator
 from typing import Any
 
 from devsio.errors import TimeError
 from devsio.observe.files import FileError, FilePath, reporting
-from devsio.time.rational import Time
+from devsio.time import exact
+from devsio.time.rational import ZERO, Time
 from devsio.values import Opaque, encode
 
 VERSION = 1
@@ -55,13 +58,24 @@ def _parse(line: str) -> dict[str, Any] | None:
 
 
 def stored_time(text: Any) -> Any:
-    """The time that was written as ``text``. One that is not rational stays text."""
+    """The time that was written as ``text``. An uncertain one stays text."""
     if not isinstance(text, str):
         raise TypeError(f"a time is stored as text, not as {text!r:.40}")
-    try:
+    with contextlib.suppress(TimeError):
         return Time(text)
-    except TimeError:
-        return Opaque(text)
+    with contextlib.suppress(TimeError):
+        return sum(map(_term, text.replace(" - ", " + -").split(" + ")), ZERO)
+    return Opaque(text)
+
+
+def _term(text: str) -> Any:
+    """One part of an irrational time, such as ``-3*sqrt(2)/4``."""
+    match = re.fullmatch(r"(-?)(?:(\d+)\*)?(pi|e_pi|sqrt\((\d+)\))(?:/(\d+))?", text)
+    if match is None:
+        return Time(text)
+    sign, times, name, radicand, over = match.groups()
+    constant = getattr(exact, name) if radicand is None else exact.sqrt(Time(radicand))
+    return constant * Time(f"{sign}{times or 1}/{over or 1}")
 
 
 def last_record(path: FilePath) -> dict[str, Any] | None:

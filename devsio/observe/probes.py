@@ -12,6 +12,7 @@ from devsio.kernel.machine import Machine
 from devsio.kernel.mistakes import blame
 from devsio.kernel.tasks import Instance
 from devsio.model.textbook import Atomic
+from devsio.observe.csv_text import shown
 from devsio.time.rational import ZERO, Time
 from devsio.values import Opaque
 
@@ -65,7 +66,7 @@ def snapshot(value: Any) -> Any:
     try:
         return copy.deepcopy(value)
     except Exception:
-        return Opaque(repr(value))
+        return Opaque(shown(value))
 
 
 def same(old: Any, new: Any) -> bool:

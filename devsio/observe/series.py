@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,9 +11,9 @@ from typing import Any, NoReturn
 
 import attrs
 
-from devsio.errors import TimeError, UsageError, suggest
+from devsio.errors import DevsioError, TimeError, UsageError, suggest
 from devsio.extras import require
-from devsio.observe.moments import Moments, is_number
+from devsio.observe.moments import Moments
 from devsio.time.rational import ZERO, Time, TimeLike, as_time
 
 
@@ -200,8 +201,9 @@ class Series:
         if not len(self):
             return f"<Series {self.path}: empty>"
         shown = f"last {self.last!r:.40}"
-        if len(self) > 1 and is_number(self.last) and self.is_numeric and type(self.end) is Time:
-            shown = f"mean {self.mean():.4g}, {shown}"
+        if len(self) > 1:
+            with contextlib.suppress(DevsioError):  # not numbers, or at uncertain times
+                shown = f"mean {self.mean():.4g}, {shown}"
         return f"<Series {self.path}: {len(self)} samples to t={self.end}, {shown}>"
 
 

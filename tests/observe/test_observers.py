@@ -248,3 +248,34 @@ def test_the_stored_sample_still_opens():
     seen = read_series(Path(__file__).parent / "samples" / "series-v1.jsonl")
     assert list(seen["desk.till.queue"]) == [(0, 0), (1.5, 1), (2, 2), (3, 1), (5, 0)]
     assert seen["desk.till.queue"].end == 10
+
+
+def test_irrational_times_are_observed_exactly():
+    pi = ds.exact.pi
+    observers = ds.on_change("*.busy"), ds.every(pi / 2, "*.queue")
+    seen = observed(desk(service=pi), *observers, inputs=JOBS[:2], until=10)
+    busy, queue = seen["desk.till.busy"], seen["desk.till.queue"]
+    assert busy.times == [0, 1, 1 + 2 * pi]
+    assert (busy.mean(), busy.quantile(0.4)) == (pytest.approx(math.pi / 5), True)
+    assert list(queue)[:4] == [(0, 0), (pi / 2, 1), (pi, 1), (3 * pi / 2, 0)]
+
+
+def test_a_resources_figures_are_probes():
+    @ds.atomic
+    async def bank():
+        tellers = ds.Resource(capacity=2, name="tellers")
+        await ds.sleep(1)
+        async with tellers.request():
+            await ds.sleep(3)
+
+    seen = observed(bank(), ds.on_change("*_in_use"), ds.at_end("*_utilisation"), until=6)
+    assert list(seen["bank.tellers_in_use"]) == [(0, 0), (1, 1), (4, 0)]
+    assert seen["bank.tellers_utilisation"].last == pytest.approx(0.25)
+
+
+async def test_real_time_is_observed_like_virtual_time(autojump_clock):
+    options = {"seed": 1, "observe": [ds.every(0.5, "*.level"), ds.on_change("*.till.*")]}
+    async with ds.open_simulation(shop(), realtime=True, **options) as sim:
+        paced = await sim.run(until=10)
+    async with ds.open_simulation(shop(), **options) as sim:
+        assert (await sim.run(until=10)).observed == paced.observed

@@ -313,3 +313,13 @@ def test_differences_that_count_and_ones_that_do_not(tmp_path):
         first_difference([], [], ignore="stat")
     with pytest.raises(ds.UsageError, match="no model in either trace"):
         first_difference(tmp_path / "a.jsonl", tmp_path / "a.jsonl", only="typo")
+
+
+def test_irrational_times_are_read_back_exactly(tmp_path):
+    pi, root = ds.exact.pi, ds.exact.sqrt(2)
+    script = [(4 - pi, 0), (3 * root / 4, 1), (ds.exact.e_pi - "1/3", 2), (pi, 3)]
+    seen, files = [], [tmp_path / f"t.{extension}" for extension in ("jsonl", "csv", "json", "vcd")]
+    result = ds.run(sender(script=script), trace=[seen.append, *files])
+    assert list(ds.read_trace(files[0])) == seen
+    assert ds.read_trace(files[0]).end_time == result.time
+    assert "rounded" in files[3].read_text()
