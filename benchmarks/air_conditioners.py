@@ -20,7 +20,7 @@ from scipy.integrate import solve_ivp
 
 import devsio as ds
 
-OUTSIDE, CHANGE, END = 32.0, 1000.0, 3000.0
+OUTSIDE, CHANGE, END = 32.0, 1000.0, 1500.0
 TOLERANCE = 1e-4
 
 

@@ -199,6 +199,11 @@ def test_a_state_changed_in_place_does_not_leak_into_the_next_run():
     assert values(ds.run(block, until=2)) == values(ds.run(block, until=2)) == [0, 1, 2]
 
 
+def test_the_trace_shows_the_states(capsys):
+    ds.run(accumulator(delay()), until=3, trace=True)
+    assert "back=3" in "".join(capsys.readouterr())
+
+
 def test_faults_in_building():
     net = Network("net", step=1)
     a, b, c = (net.add(delay()) for _ in range(3))

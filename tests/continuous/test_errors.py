@@ -64,7 +64,7 @@ def test_overflow_is_an_error():
     [
         (lambda z, u: [1, 2], {}, "a list of 1 derivatives"),
         (lambda z, u: None, {}, "a list of 1 derivatives"),
-        (lambda z, u: [u["typo"]], {}, "KeyError: 'typo'"),
+        (lambda z, u: [u["typo"]], {}, "the right-hand side failed with KeyError: 'typo'"),
         ({"x": lambda: math.inf}, {}, "'x' is inf"),
         ({"x": "u"}, {"inputs": {"u": "high"}}, "the derivative of 'x' failed"),
         ({"x": 1}, {"events": [rises("x", 1, lambda s: s.send("nowhere"))]}, "not listed in sends"),
@@ -94,6 +94,7 @@ async def asynchronous(s):
         ({"initial": {"speed": 0, "x": 0}}, "'x' has no equation"),
         ({"equations": {"sped": 1}}, "Did you mean 'speed'"),
         ({"equations": {"speed": lambda sped: 1}}, "Did you mean 'speed'"),
+        ({"equations": {"speed": lambda speed=1: 1}}, "would not read the variable 'speed'"),
         ({"equations": {"speed": [1]}}, "expected a function"),
         ({"equations": lambda z: [1]}, "lambda z, u"),
         ({"equations": lambda t, y: [1]}, "lambda z, u"),

@@ -93,6 +93,10 @@ class Run:
             if part.rule.direct and any(path in self.fed for path, _ in part.sources.values()):
                 self.fed.add(part.path)
 
+    def __repr__(self) -> str:
+        kept = (part for part in self.parts if part.rule.next_state is not None)
+        return ", ".join(f"{part.path}={self.states[part]!r}" for part in kept)
+
     def begin_step(self) -> None:
         """Start the step that is due now, unless that is done."""
         now = ds.now()

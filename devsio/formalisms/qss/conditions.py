@@ -20,13 +20,15 @@ class Equation:
     Without ``reads``, these are the names of its parameters that have no default.
     """
 
-    __slots__ = ("function", "reads")
+    __slots__ = ("_defaulted", "function", "reads")
 
     def __init__(self, function: Callable[..., Any], reads: Iterable[str] | None = None) -> None:
         if not callable(function):
             raise UsageError(f"expected a function such as `lambda x, v: -x - v`, got {function!r}")
         self.function = function
         self.reads = required_parameters(function) if reads is None else names_in(reads)
+        parameters = inspect.signature(function).parameters if reads is None else ()
+        self._defaulted = [name for name in parameters if name not in self.reads]
 
     def __repr__(self) -> str:
         name = getattr(self.function, "__name__", type(self.function).__name__)

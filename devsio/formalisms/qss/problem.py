@@ -64,7 +64,7 @@ class Problem:
         else:
             self._take_field(equations)
         for name, output in self.outputs.items():
-            self._check_reads(output.reads, f"the output {name!r}")
+            self._check_equation(output, f"the output {name!r}")
         for condition in self.events:
             self.check_condition(condition)
         for name, handler in self.receives.items():
@@ -77,6 +77,8 @@ class Problem:
                 f'expected a condition such as ds.qss.rises("x", 1.0), not {condition!r}'
             )
         self._check_reads(condition.reads, repr(condition))
+        if isinstance(condition.subject, Equation):
+            self._check_equation(condition.subject, repr(condition))
         if isinstance(condition.then, Mapping):
             for name in condition.then:
                 if name not in self.initial and name not in self.modes:
@@ -97,6 +99,15 @@ class Problem:
                 raise UsageError(f"{name!r} is declared twice: each variable and port needs a name")
             seen.add(name)
 
+    def _check_equation(self, equation: Equation, what: str) -> None:
+        self._check_reads(equation.reads, what)
+        for name in equation._defaulted:
+            if name in self.variables:
+                raise UsageError(
+                    f"{what} would not read the variable {name!r}, as that parameter has a default "
+                    "or is keyword-only. Make it a plain parameter, or rename it."
+                )
+
     def _check_reads(self, reads: Iterable[str], what: str) -> None:
         for name in reads:
             if name not in self.variables:
@@ -114,7 +125,7 @@ class Problem:
             if name not in equations:
                 raise UsageError(f"{name!r} has no equation. If it only jumps, make it a mode.")
             self.rates[name] = as_equation(equations[name])
-            self._check_reads(self.rates[name].reads, f"the equation of {name!r}")
+            self._check_equation(self.rates[name], f"the equation of {name!r}")
 
     def _take_field(self, field: Callable[..., Any]) -> None:
         arguments = required_parameters(field) if callable(field) else ()

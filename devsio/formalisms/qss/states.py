@@ -116,7 +116,10 @@ class Computed(Variable):
         try:
             value = self.sample(t, 0.0)
         except Exception as error:
-            raise failure(self.role % repr(self.name), self.name, t, self.reads, error) from error
+            # One function for all the states does not tell which part of it raised.
+            shared = self.name not in self.engine.problem.rates | self.engine.problem.outputs
+            what = "the right-hand side" if shared else self.role % repr(self.name)
+            raise failure(what, self.name, t, self.reads, error) from error
         if -inf < value < inf:
             return value
         raise failure(self.role % repr(self.name), self.name, t, self.reads, value)
