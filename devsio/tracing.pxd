@@ -6,7 +6,7 @@ from devsio.kernel.ports cimport In, Out
 from devsio.kernel.scopes cimport CancelScope
 from devsio.kernel.tasks cimport Instance, Task
 
-cdef int RECEIVING, SLEEPING
+cdef int READY, RECEIVING, SLEEPING
 cdef object CoroutineType, GeneratorType, _SUSPENSION
 
 cdef class Lane:

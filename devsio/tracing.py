@@ -15,7 +15,7 @@ from devsio.kernel.machine import Machine
 from devsio.kernel.monitor import Monitor
 from devsio.kernel.ports import In, Out
 from devsio.kernel.scopes import CancelScope
-from devsio.kernel.signals import RECEIVING, SLEEPING, suspension
+from devsio.kernel.signals import READY, RECEIVING, SLEEPING, suspension
 from devsio.kernel.tasks import Core, Instance, Task
 from devsio.kernel.timer import Timer
 from devsio.time.rational import Time
@@ -247,6 +247,8 @@ class Tracing:
         elif isinstance(task, Machine):
             lane.state = _short.repr(task.model_state)
             return
+        elif task.state == READY:  # the run ended in the middle of this round
+            lane.state = "about to resume"
         else:
             lane.state = inspection.describe(task)
         frame = self._user_frame(task)

@@ -323,3 +323,20 @@ def test_irrational_times_are_read_back_exactly(tmp_path):
     assert list(ds.read_trace(files[0])) == seen
     assert ds.read_trace(files[0]).end_time == result.time
     assert "rounded" in files[3].read_text()
+
+
+def test_a_model_that_a_failure_kept_from_running_is_not_shown_as_passive():
+    @ds.atomic
+    async def brittle(port: ds.In):
+        await port.receive()
+        raise ValueError
+
+    top, seen = ds.Coupled("top", inputs=["port"]), []
+    for name in "ab":
+        top.connect(top.port, top.add(brittle(), name=name).port)
+    with pytest.raises(ds.ModelError):
+        ds.run(top, inputs=[(1, "port", 0)], trace=seen.append)
+    assert [(it.path, it.state) for it in seen[-2:]] == [
+        ("top.a", "failed"),
+        ("top.b", "about to resume"),
+    ]
