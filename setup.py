@@ -13,6 +13,8 @@ from setuptools.command.build_ext import build_ext
 
 NATIVE_AGENDA = "devsio.kernel.native_ticks"  # needs 128-bit integers, and has a plain twin
 FLAGS = [] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off"]
+if sys.platform == "linux":
+    FLAGS.append("-fno-plt")
 
 
 class AllOrNothing(build_ext):

@@ -14,7 +14,8 @@ import trio
 from devsio.blocking import run_blocking
 from devsio.errors import CouplingError, TimeError, UsageError
 from devsio.kernel import inspection
-from devsio.kernel.coordinator import Coordinator, collector_paused
+from devsio.kernel.collector import collector_eased
+from devsio.kernel.coordinator import Coordinator
 from devsio.kernel.cycle import Kernel
 from devsio.kernel.ordered import OrderedAgenda
 from devsio.kernel.ports import In
@@ -34,6 +35,9 @@ T = TypeVar("T")
 FilePath: TypeAlias = str | os.PathLike[str]
 Inputs: TypeAlias = Iterable[tuple[TimeLike, str, Any]]
 Trace: TypeAlias = bool | FilePath | Tracer
+
+_OBJECTS_PER_MODEL = 50
+_ANY_NUMBER = 2**31
 
 
 class Options(TypedDict, total=False):
@@ -189,10 +193,9 @@ class Simulation:
             return
         kernel, errors = self._kernel, []
         try:
-            with collector_paused():
-                if kernel.monitor is not None:
-                    kernel.monitor.round_ended()
-                self._final = self.result()
+            if kernel.monitor is not None:
+                kernel.monitor.round_ended()
+            self._final = self.result()
         except BaseException as error:
             errors.append(error)
             self._observation = None
@@ -253,14 +256,16 @@ async def open_simulation(
     if check_floats is not None:
         kernel.services[FloatCheck] = FloatCheck(check_floats)
         kernel.agenda = OrderedAgenda()  # the others convert floats on a fast path, unchecked
-    coordinator = Coordinator(kernel, model)
     if isinstance(inputs, str | os.PathLike):
         from devsio.observe import read_inputs
 
         inputs = read_inputs(inputs, model)
     kernel.services["inputs"] = inputs
-    simulation = Simulation(coordinator, keep_outputs)
     async with contextlib.AsyncExitStack() as stack:
+        with collector_eased(_ANY_NUMBER):  # building makes no garbage
+            coordinator = Coordinator(kernel, model)
+            stack.enter_context(collector_eased(_OBJECTS_PER_MODEL * len(kernel.instances)))
+        simulation = Simulation(coordinator, keep_outputs)
         if realtime or devices or record is not None or replay is not None:
             from devsio.realtime import open_driver
 
@@ -274,7 +279,7 @@ async def open_simulation(
                     seed=seed,
                 )
             )
-        with collector_paused():
+        with collector_eased(_ANY_NUMBER):
             _inject_all(simulation, inputs)
         if tracers := _open_tracers(trace, coordinator, stack):
             Tracing(coordinator, tracers).attach(kernel)
@@ -290,19 +295,17 @@ async def open_simulation(
 async def _models_running(simulation: Simulation) -> AsyncIterator[None]:
     coordinator = simulation._coordinator
     failure: BaseException | None = None
-    with contextlib.ExitStack() as exiting:
-        async with trio.open_nursery() as coordinator.nursery:
-            # Errors are carried past the nursery, which would wrap them in a group.
-            try:
-                await coordinator.start(list(coordinator.kernel.instances.values()))
-                yield
-            except BaseException as error:
-                failure = error
-            exiting.enter_context(collector_paused())
-            try:
-                await simulation._end(failure)
-            except BaseException as error:
-                failure = error
+    async with trio.open_nursery() as coordinator.nursery:
+        # Errors are carried past the nursery, which would wrap them in a group.
+        try:
+            await coordinator.start(list(coordinator.kernel.instances.values()))
+            yield
+        except BaseException as error:
+            failure = error
+        try:
+            await simulation._end(failure)
+        except BaseException as error:
+            failure = error
     if failure is not None:
         raise failure
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import contextvars
-import gc
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import trio
@@ -32,8 +30,7 @@ class Coordinator:
 
     def __init__(self, kernel: Kernel, model: Model) -> None:
         self.kernel = kernel
-        with collector_paused():
-            self.network = Network(kernel, model)
+        self.network = Network(kernel, model)
         self.nursery: trio.Nursery
         # What happens when a task enters ds.outside(). It must see to `block.resume()`, then or
         # in a later round. With None, the run waits for the block and carries on where it was.
@@ -46,13 +43,10 @@ class Coordinator:
     async def start(self, instances: list[Instance]) -> None:
         """Give each model its trio task, and run it to its first wait."""
         kernel = self.kernel
-        with collector_paused():
-            await self._spawn(instances)
-            kernel.ready += [instance.task for instance in instances]
-            started = self._drive(kernel.run_ready)
-        while not started:
+        await self._spawn(instances)
+        kernel.ready += [instance.task for instance in instances]
+        while not self._drive(kernel.run_ready):
             await self._attend()
-            started = self._drive(kernel.run_ready)
         if kernel.monitor is not None:
             kernel.monitor.round_ended()
 
@@ -105,7 +99,7 @@ class Coordinator:
         """Cancel the models and see their ``finally`` blocks out. Returns what those raised."""
         kernel = self.kernel
         kernel.ready = []
-        self._block = None
+        self._block = kernel.interruption = None
         for instance in instances:
             instance.ending = True
             instance.stamp = kernel.serial
@@ -117,16 +111,9 @@ class Coordinator:
                 for instance in instances:
                     self._give_up_on(instance)
                 break
-            with collector_paused():
-                away = _cancel_all(instances)
-                if not away:
-                    finished = self._drive(kernel.run_ready)
-            if away:
-                for block in away:
-                    await self._see_out(block)
-                finished = self._drive(kernel.run_ready)
-            if not finished:
-                await self._finish_cleanup()
+            for block in _cancel_all(instances):
+                await self._see_out(block)
+            await self._finish_cleanup()
         errors, kernel.cleanup_errors = kernel.cleanup_errors, []
         return errors
 
@@ -244,15 +231,3 @@ def _cancel_all(instances: list[Instance]) -> list[Outside]:
                 task.withdraw()
                 task.throw(Cancelled())
     return away
-
-
-@contextlib.contextmanager
-def collector_paused() -> Iterator[None]:
-    """Starting or ending many models makes no garbage, but would trigger many full passes."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

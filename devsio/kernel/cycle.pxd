@@ -12,11 +12,11 @@ cdef double _SLICE, _BRISK
 cdef object FINISHED, SUSPENDED
 
 cdef class Kernel(Core):
-    cdef public object top, host, interruption, zeno, zeno_from
+    cdef public object top, host, interruption, zeno
     cdef public dict instances
     cdef public set host_scope
     cdef public list inputs, watchers, changes, cleanup_errors
-    cdef public long long round, serial, transitions
+    cdef public long long max_rounds, zeno_from, round, serial, transitions
     cdef public bint pause
     cdef int phase
     @cython.locals(
@@ -27,7 +27,7 @@ cdef class Kernel(Core):
     cdef _deliver(self)
     @cython.locals(scope=CancelScope)
     cdef _strike_deadlines(self)
-    @cython.locals(task=Task, repeats=Py_ssize_t, wave_end=Py_ssize_t, waves=Py_ssize_t)
+    @cython.locals(task=Task, done=Py_ssize_t, wave_end=Py_ssize_t, waves=Py_ssize_t)
     cpdef bint run_ready(self) except -1
     @cython.locals(nursery=Nursery)
     cdef _raised(self, Task task, error)

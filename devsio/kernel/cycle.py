@@ -50,6 +50,7 @@ class Kernel(Core):
         "inputs",
         "instances",
         "interruption",
+        "max_rounds",
         "pause",
         "phase",
         "round",
@@ -78,6 +79,7 @@ class Kernel(Core):
         self.host: Any = None  # the trio task that drives the cycle
         self.host_scope: set[Any] = set()  # it leaves this if a model opens a trio scope
         self.interruption: Any = None  # (task, what it yielded)
+        self.max_rounds = max_rounds = min(max_rounds, 2**62)
         self.zeno = ZenoGuard(max_rounds)
         self.zeno_from = self.zeno.first_round_watched
 
@@ -190,10 +192,10 @@ class Kernel(Core):
                 continue
             # The common cases of `_serve`, spelt out.
             if task.state == RECEIVING:
-                task.value = port._queue.popleft()
+                task.value = port._queue.pop(0)  # it was empty when the round began
             elif task.state == RECEIVING_ALL:
-                task.value = [*port._queue]
-                port._queue.clear()
+                task.value = port._queue
+                port._queue = []
             else:
                 if port._queue:
                     task.offer(port)
@@ -225,21 +227,19 @@ class Kernel(Core):
 
     def run_ready(self) -> bool:
         """Run the ready tasks, and those they wake. False if one needs the coordinator first."""
-        repeats = wave_end = waves = 0
-        queue = iter(self.ready)
-        for task in queue:
+        done = wave_end = waves = 0
+        for task in self.ready:
+            done += 1
             self.task = task
             instance = task.instance
             if instance.stamp != self.serial:
                 instance.stamp = self.serial
                 self.transitions += 1
-            else:  # only tasks of one model can wake each other within a phase
-                repeats += 1
-                if repeats > wave_end:
-                    wave_end = len(self.ready)
-                    waves += 1
-                    if waves > 1 and waves > self.zeno.max_rounds:
-                        raise self.zeno.endless_round(self)
+            elif done > wave_end:  # only tasks of one model can wake each other within a phase
+                wave_end = len(self.ready)
+                waves += 1
+                if waves > self.max_rounds:
+                    raise self.zeno.endless_round(self)
             if self.monitor is not None:
                 self.monitor.resuming(task)
             try:
@@ -263,10 +263,10 @@ class Kernel(Core):
             if self.monitor is not None:
                 self.monitor.suspended(task)
             if signal is not SUSPENDED or self.host not in self.host_scope:
-                self.ready = list(queue)
+                del self.ready[:done]
                 self.interruption = (task, signal)
                 return False
-        self.ready.clear()
+        self.ready = []
         return True
 
     def _raised(self, task: Task, error: BaseException) -> object:

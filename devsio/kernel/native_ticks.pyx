@@ -1,8 +1,10 @@
+# cython: boundscheck=False, wraparound=False
 """``TickAgenda`` with 128-bit ticks and a heap in C. Its plain twin is ticks.py.
 
 Nothing overflows: a time that does not fit is declined, and the run moves to the twin.
 """
 
+from cpython.list cimport PyList_GET_ITEM
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.float cimport LDBL_EPSILON
 from libc.math cimport fma, rint
@@ -20,12 +22,14 @@ from devsio.time.rational import SymbolicTime, as_time
 
 cdef extern from *:
     ctypedef unsigned long long Ticks "unsigned __int128"
+    void prefetch "__builtin_prefetch"(void*)
     bint product_overflows "__builtin_mul_overflow"(Ticks, Ticks, Ticks*)
 
 cdef struct Entry:
     Ticks due
     uint64_t order  # several buckets may share an instant
     Py_ssize_t index  # in `buckets`, a list, so that the garbage collector sees the timers
+    void* first  # its first timer, only ever as a hint to the cache
 
 cdef Ticks ONE = 1
 cdef Ticks ROOM = ONE << 126  # the clock and each delay stay below it, so their sum fits
@@ -49,7 +53,7 @@ cdef Ticks as_ticks(object number) except? 0:
 
 
 cdef inline bint precedes(Entry* a, Entry* b) noexcept:
-    return a.due < b.due or (a.due == b.due and a.order < b.order)
+    return a.due < b.due + (a.order < b.order)  # by instant and then order, with no branch
 
 
 cdef class NativeAgenda(Agenda):
@@ -181,6 +185,9 @@ cdef class NativeAgenda(Agenda):
         cdef list due = self.pop()
         while self.size and self.heap[0].due == self.now:
             due.extend(self.pop())
+        if self.size:  # the next round's objects can load while this one runs
+            prefetch(PyList_GET_ITEM(self.buckets, self.heap[0].index))
+            prefetch(self.heap[0].first)
         return due
 
     def skip_to_limit(self):
@@ -258,7 +265,7 @@ cdef class NativeAgenda(Agenda):
             entry.index = self.size
             self.buckets.append(bucket)
         self.order += 1
-        entry.due, entry.order = due, self.order
+        entry.due, entry.order, entry.first = due, self.order, <void*>PyList_GET_ITEM(bucket, 0)
         self.size += 1
         self.sift_up(self.size - 1, entry)
         return 0
@@ -272,7 +279,8 @@ cdef class NativeAgenda(Agenda):
         self.vacant[len(self.buckets) - self.size] = index
         self.size -= 1
         while child < self.size:
-            child += child + 1 < self.size and precedes(&self.heap[child + 1], &self.heap[child])
+            if child + 1 < self.size:
+                child += precedes(&self.heap[child + 1], &self.heap[child])
             self.heap[hole] = self.heap[child]
             hole, child = child, 2 * child + 1
         if self.size:

@@ -2,7 +2,7 @@ cimport cython
 
 from devsio.kernel.tasks cimport Core, Instance, Task, Waitable, current_task
 
-cdef int RECEIVING, RECEIVING_ALL, RUNNING, UNAWAITED
+cdef int RECEIVING, RECEIVING_ALL, RUNNING, UNAWAITED, _SHORT
 cdef object at_once, result
 
 cdef class LivePort(Waitable):
@@ -12,9 +12,10 @@ cdef class LivePort(Waitable):
     cdef Task _caller(self, call)
 
 cdef class In(LivePort):
-    cdef public object _queue, _others
+    cdef public list _queue
+    cdef public object _others
     cdef public Task _waiter
-    cdef public Py_ssize_t _unread, _discarded
+    cdef public Py_ssize_t _head, _unread, _discarded
     cpdef receive(self)
     cpdef withdraw(self, Task task)
     cdef _enlist(self, Task task)

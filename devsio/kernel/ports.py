@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from collections.abc import Awaitable
 from types import FunctionType, GenericAlias
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,6 +12,7 @@ from devsio.kernel.signals import RECEIVING, RECEIVING_ALL, RUNNING, UNAWAITED, 
 from devsio.kernel.tasks import AWAY_TASK, Core, Instance, Task, Waitable, current_task
 
 T = TypeVar("T")
+_SHORT = 64  # up to here, shifting a list is the quickest way to take its first item
 
 if TYPE_CHECKING:
     from typing import Generic
@@ -47,14 +48,17 @@ class LivePort(Waitable):
 class In(LivePort, Generic[T]):
     """An input port: a mailbox in which each message waits until it is taken."""
 
-    __slots__ = ("_discarded", "_others", "_queue", "_unread", "_waiter")
+    __slots__ = ("_discarded", "_head", "_others", "_queue", "_unread", "_waiter")
     _port_direction = "in"
 
     def __init__(self, core: Core, instance: Instance, name: str) -> None:
         self._core = core
         self._instance = instance
         self.name = name
-        self._queue: deque[T] = deque()
+        # A list, since an empty deque alone is a seventh of an idle model. In a long one, taken
+        # messages linger before `_head`; it is empty whenever no message waits.
+        self._queue: list[T] = []
+        self._head = 0
         self._waiter: Task | None = None  # first in line
         self._others: OrderedDict[Task, None] | None = None
         self._unread = 0  # left in it when the model returned
@@ -73,8 +77,8 @@ class In(LivePort, Generic[T]):
             task.check("receive()")
         if self._queue:
             task.state = UNAWAITED
-            if self._core.monitor is None:
-                return at_once(task, self._queue.popleft())
+            if self._core.monitor is None and not self._head and len(self._queue) < _SHORT:
+                return at_once(task, self._queue.pop(0))
             return at_once(task, self._take())
         task.state = RECEIVING
         task.waitable = self
@@ -85,7 +89,7 @@ class In(LivePort, Generic[T]):
         return result()
 
     def __anext__(self) -> Awaitable[T]:
-        return self.receive()
+        return In.receive(self)
 
     def __aiter__(self) -> In[T]:
         return self
@@ -117,13 +121,17 @@ class In(LivePort, Generic[T]):
         return self._take()
 
     def __len__(self) -> int:
-        return len(self._queue)
+        return len(self._queue) - self._head
 
     def __iter__(self) -> Any:
         raise UsageError(f"a port waits for its messages: write `async for x in {self.name}`")
 
     def __await__(self) -> Any:
         raise UsageError(f"to wait for a message, write `await {self.name}.receive()`")
+
+    def _waiting(self) -> list[T]:
+        """A copy of the messages that wait, for inspection."""
+        return self._queue[self._head :]
 
     def describe(self) -> str:
         return self.name
@@ -143,14 +151,21 @@ class In(LivePort, Generic[T]):
             self._others[task] = None
 
     def _take(self) -> T:
-        message = self._queue.popleft()
+        message = self._queue[self._head]
+        self._head += 1
+        if 2 * self._head >= len(self._queue):
+            del self._queue[: self._head]
+            self._head = 0
         if self._core.monitor is not None:
             self._core.monitor.taken(self, [message])
         return message
 
     def _take_all(self) -> list[T]:
-        messages = list(self._queue)
-        self._queue.clear()
+        messages = self._queue
+        self._queue = []
+        if self._head:
+            del messages[: self._head]
+            self._head = 0
         if self._core.monitor is not None:
             self._core.monitor.taken(self, messages)
         return messages
@@ -170,8 +185,9 @@ class In(LivePort, Generic[T]):
 
     def _retire(self, task: Task) -> None:
         """The model returned: from now on its ``task`` counts what arrives, and keeps nothing."""
-        self._unread = len(self._queue)
-        self._queue.clear()
+        self._unread = len(self)
+        self._queue = []
+        self._head = 0
         self._waiter = task
 
     def _discard(self) -> None:

@@ -32,14 +32,6 @@ FINISHED = object()
 LEAVING = object()
 
 
-class _Suspension:
-    __slots__ = ()
-    __await__ = (SUSPENDED,).__iter__  # no Python frame at all
-
-
-suspension: Any = _Suspension()
-
-
 @types.coroutine
 def result(signal: object = SUSPENDED) -> Generator[Any, Any, Any]:
     """Suspend, and return what the task is resumed with."""

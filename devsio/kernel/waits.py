@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Iterable
 from random import Random
+from types import FunctionType
 from typing import Any, NoReturn, TypeAlias
 
 from devsio.errors import TimeError, UsageError
@@ -13,11 +14,11 @@ from devsio.kernel.signals import (
     EXPIRED,
     RUNNING,
     SLEEPING,
+    SUSPENDED,
     UNAWAITED,
     WAITING,
     at_once,
     result,
-    suspension,
 )
 from devsio.kernel.tasks import CORE, Task, Waitable, calling_task, current_task
 from devsio.model.ports import check_name
@@ -26,6 +27,19 @@ from devsio.time.rational import INFINITY, ZERO, Time, TimeLike, as_time
 Outputs: TypeAlias = Iterable[tuple[Out[Any], Any]]
 
 _running_core = CORE.get
+_ONE_SUSPENSION = (SUSPENDED,)
+
+
+class _Suspension:
+    __slots__ = ()
+
+    def __await__(self) -> Any:
+        return iter(_ONE_SUSPENSION)
+
+
+if isinstance(_Suspension.__await__, FunctionType):  # interpreted, where that frame would show
+    _Suspension.__await__ = _ONE_SUSPENSION.__iter__  # type: ignore[method-assign, assignment]
+_suspension = _Suspension()
 
 
 def now() -> Time:
@@ -47,7 +61,7 @@ def sleep(delay: TimeLike) -> Awaitable[None]:
         task.core.schedule(delay, task)
     task.state = SLEEPING
     task.delay = delay
-    return suspension  # type: ignore[no-any-return]
+    return _suspension
 
 
 def sleep_until(time: TimeLike) -> Awaitable[None]:
