@@ -13,14 +13,11 @@ import trio
 
 from devsio.blocking import run_blocking
 from devsio.errors import CouplingError, TimeError, UsageError
-from devsio.kernel import inspection
 from devsio.kernel.collector import collector_eased
 from devsio.kernel.coordinator import Coordinator
 from devsio.kernel.cycle import Kernel
+from devsio.kernel.inspection import blocked_models, leftover_messages
 from devsio.kernel.ordered import OrderedAgenda
-from devsio.kernel.ports import In
-from devsio.kernel.scopes import tasks_under
-from devsio.kernel.signals import DONE
 from devsio.kernel.ticks import new_agenda
 from devsio.model.ports import Model
 from devsio.result import Event, Result
@@ -133,16 +130,7 @@ class Simulation:
         """The run so far. Still works after the run has failed or been interrupted."""
         if self._final is not None:
             return self._final
-        unread, discarded, blocked = {}, {}, {}
-        for path, instance in self._kernel.instances.items():
-            for name, port in instance.ports.items():
-                if type(port) is In:
-                    if left := len(port) + port._unread:
-                        unread[f"{path}.{name}"] = left
-                    if port._discarded:
-                        discarded[f"{path}.{name}"] = port._discarded
-            if instance.host is not None and (waits := _blocked_on(instance.task)):
-                blocked[path] = waits
+        unread, discarded = leftover_messages(self._coordinator.network)
         return Result(
             time=self.time,
             seed=self.seed,
@@ -151,7 +139,7 @@ class Simulation:
             stopped=self._kernel.stopped,
             unread=unread,
             discarded=discarded,
-            blocked=blocked,
+            blocked=blocked_models(self._kernel),
             observed={} if self._observation is None else self._observation.series(),
             lateness=self.driver.lateness,
             devices=tuple(self.driver.devices),
@@ -209,22 +197,6 @@ class Simulation:
                 failure.add_note(f"While the models were being ended: {other}")
         if errors and failure is errors[0]:
             raise errors[0]
-
-
-def _blocked_on(first_task: Any) -> str:
-    """What the tasks of a model wait for, unless one of them has a timer set."""
-    if first_task.scope is None:
-        return "" if first_task.bucket is not None else inspection.waits_for(first_task) or ""
-    waits: dict[str, None] = {}
-    for task in tasks_under(first_task):
-        scope = task.scope
-        while scope is not None and scope.bucket is None:
-            scope = scope._parent
-        if task.bucket is not None or scope is not None:
-            return ""
-        if task.state != DONE and (what := inspection.waits_for(task)):
-            waits[what] = None
-    return ", ".join(waits)
 
 
 @contextlib.asynccontextmanager

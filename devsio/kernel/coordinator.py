@@ -15,6 +15,7 @@ from devsio.kernel.cycle import IDLE, INTERRUPTED, Kernel
 from devsio.kernel.mistakes import foreign_wait, model_error
 from devsio.kernel.network import Network
 from devsio.kernel.outside import Outside
+from devsio.kernel.rewiring import Rewiring
 from devsio.kernel.scopes import tasks_under
 from devsio.kernel.signals import AWAY, DONE, JOINING, LEAVING, SUSPENDED
 from devsio.kernel.tasks import AWAY_TASK, CORE, Instance, Task
@@ -35,6 +36,7 @@ class Coordinator:
         # What happens when a task enters ds.outside(). It must see to `block.resume()`, then or
         # in a later round. With None, the run waits for the block and carries on where it was.
         self.on_outside: Callable[[Outside], Awaitable[None]] | None = None
+        kernel.services[Rewiring] = Rewiring(self)
         self._block: Outside | None = None
         self._context = contextvars.copy_context()
         self._context.run(CORE.set, kernel)
@@ -82,7 +84,7 @@ class Coordinator:
     def next_time(self) -> Any:
         """The instant of the next round, or None if nothing is due."""
         kernel = self.kernel
-        if kernel.mail or kernel.agenda.soon:
+        if kernel.mail or kernel.agenda.soon or kernel.changes:
             return kernel.agenda.time()
         return None if kernel.stopped else kernel.agenda.peek()
 

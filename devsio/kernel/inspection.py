@@ -9,8 +9,11 @@ from typing import Any
 
 import trio
 
+from devsio.kernel.cycle import Kernel
 from devsio.kernel.machine import Machine
+from devsio.kernel.network import Network
 from devsio.kernel.ports import In
+from devsio.kernel.scopes import tasks_under
 from devsio.kernel.signals import DONE, SLEEPING
 from devsio.kernel.tasks import Task
 
@@ -38,6 +41,46 @@ def describe(task: Task) -> str:
         return "sleeps for ever" if task.state == SLEEPING else "passive"
     delay = f"{task.delay:.6g}" if isinstance(task.delay, float) else task.delay
     return f"sleeps {delay}" if what is None else f"waits for {what}, at most {delay}"
+
+
+def leftover_messages(network: Network) -> tuple[dict[str, int], dict[str, int]]:
+    """By port path: how many messages were never taken, and how many came after the model's end."""
+    unread: dict[str, int] = {}
+    discarded: dict[str, int] = {}
+    live = [port for model in network.kernel.instances.values() for port in model.ports.values()]
+    for port in live + network.removed_ports:
+        if type(port) is In and (port._queue or port._unread or port._discarded):
+            assert port._instance is not None
+            path = f"{port._instance.path}.{port.name}"
+            for counts, count in (unread, len(port) + port._unread), (discarded, port._discarded):
+                if count:
+                    counts[path] = counts.get(path, 0) + count
+    return unread, discarded
+
+
+def blocked_models(kernel: Kernel) -> dict[str, str]:
+    """What each model with no timer set is waiting for."""
+    return {
+        path: waits
+        for path, instance in kernel.instances.items()
+        if instance.host is not None and (waits := _blocked_on(instance.task))
+    }
+
+
+def _blocked_on(first_task: Task) -> str:
+    """What the tasks of a model wait for, unless one of them has a timer set."""
+    if first_task.scope is None:
+        return "" if first_task.bucket is not None else waits_for(first_task) or ""
+    waits: dict[str, None] = {}
+    for task in tasks_under(first_task):
+        scope = task.scope
+        while scope is not None and scope.bucket is None:
+            scope = scope._parent
+        if task.bucket is not None or scope is not None:
+            return ""
+        if task.state != DONE and (what := waits_for(task)):
+            waits[what] = None
+    return ", ".join(waits)
 
 
 def frames(task: Task) -> list[FrameType]:

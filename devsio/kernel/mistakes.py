@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-from devsio.errors import DevsioError, ModelError, UsageError
+from devsio.errors import DevsioError, ModelError, UsageError, ZenoError
 from devsio.kernel import signals
 
 _CALLS = {
@@ -65,6 +65,10 @@ def model_error(task: Any, error: BaseException) -> BaseException:
         leaf = (interrupts or leaf).exceptions[0]
     if isinstance(leaf, KeyboardInterrupt | SystemExit):
         return leaf
+    if isinstance(leaf, ZenoError) and not leaf.paths:  # the model found its own pile-up
+        path = task.instance.path
+        zeno = ZenoError(f"{path}: {leaf}", (path,), leaf.time)
+        return zeno.with_traceback(leaf.__traceback__)
     return blame(task.instance.path, task.core.agenda.time(), error, _summary(leaf, task))
 
 

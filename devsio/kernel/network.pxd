@@ -9,9 +9,9 @@ cdef class Network:
     cdef readonly Kernel kernel
     cdef readonly Node top
     cdef readonly dict sources
-    cdef public list listeners
+    cdef public list listeners, removed_ports
     @cython.locals(node=Node, instance=Instance)
-    cpdef list populate(self, Node root)
+    cpdef list populate(self, list atomics)
     @cython.locals(node=Node)
     cpdef route(self, Out source, Router router)
 

@@ -27,17 +27,18 @@ class Network:
         }
         # Called with the port's name and the message, for each output of the top model.
         self.listeners: list[Callable[[str, Any], None]] = []
-        self.populate(self.top)
+        self.removed_ports: list[In[Any]] = []  # of removed models, with messages to account for
+        self.populate(unfold(self.top))
         router = Router()
         for source in self.sources.values():
             self.route(source, router)
 
-    def populate(self, root: Node) -> list[Instance]:
-        """Make and wire the atomic models under ``root``."""
+    def populate(self, atomics: list[Node]) -> list[Instance]:
+        """Make the running models for these nodes, and wire their outputs."""
         kernel = self.kernel
         instances = []
         outputs: list[Out[Any]] = []
-        for node in unfold(root):
+        for node in atomics:
             node.instance = instance = Instance(kernel, node, kernel.serial)
             for name, spec in node.model._port_specs().items():
                 if spec.direction == "in":
@@ -52,7 +53,7 @@ class Network:
             self.route(port, router)
         return instances
 
-    def route(self, source: Out[Any], router: Router) -> None:
+    def route(self, source: Out[Any], router: Router) -> list[Route]:
         """Work out where the messages of ``source`` go."""
         if source._instance is None:
             routes = router.from_input(self.top, source.name)
@@ -65,6 +66,7 @@ class Network:
                 source._targets.append(node.instance.ports[name])
             if (node is None or translations) and source._routes is None:
                 source._routes = Routes(self, source, routes)
+        return routes
 
     def inject(self, port: str, value: Any, at: Any = None, round: int = 0) -> None:
         """Deliver ``value`` to an input of the top model at ``at``, no sooner than ``round``."""

@@ -89,7 +89,9 @@ class Nursery(Waitable):
 
         Until then it runs under the caller's cancel scopes, and its errors are the caller's.
         """
-        self._caller("nursery.start()").check("nursery.start()")
+        caller = self._caller("nursery.start()")
+        if caller.state != RUNNING:  # a cancelled caller still starts the task, as in trio
+            caller.check("nursery.start()")
         self._starting += 1
         try:
             async with Nursery() as cradle:

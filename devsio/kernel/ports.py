@@ -185,7 +185,7 @@ class In(LivePort, Generic[T]):
 
     def _retire(self, task: Task) -> None:
         """The model returned: from now on its ``task`` counts what arrives, and keeps nothing."""
-        self._unread = len(self)
+        self._unread += len(self)
         self._queue = []
         self._head = 0
         self._waiter = task

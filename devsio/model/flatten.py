@@ -144,6 +144,19 @@ _NO_TARGETS: dict[End, Translate | None] = {}
 _AS_IS: tuple[Translate, ...] = ()
 
 
+def leads_back(holder: Node, source: End, target: End) -> bool:
+    """Whether a message on this coupling returns to it without meeting an atomic model."""
+    pending, seen = [_beyond(holder, target)], set()
+    while pending:
+        place = pending.pop()
+        if place == (holder, source):
+            return True
+        if place is not None and place not in seen:
+            seen.add(place)
+            pending += [_beyond(place[0], end) for end in place[0].links.get(place[1], ())]
+    return False
+
+
 def _beyond(holder: Node, end: End) -> Place | None:
     """Where a message goes on from the target ``end``, or None if it has arrived."""
     name, port = end
