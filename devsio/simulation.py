@@ -34,7 +34,6 @@ Inputs: TypeAlias = Iterable[tuple[TimeLike, str, Any]]
 Trace: TypeAlias = bool | FilePath | Tracer
 
 _OBJECTS_PER_MODEL = 50
-_ANY_NUMBER = 2**31
 
 
 class Options(TypedDict, total=False):
@@ -234,7 +233,7 @@ async def open_simulation(
         inputs = read_inputs(inputs, model)
     kernel.services["inputs"] = inputs
     async with contextlib.AsyncExitStack() as stack:
-        with collector_eased(_ANY_NUMBER):  # building makes no garbage
+        with collector_eased():  # building makes no garbage
             coordinator = Coordinator(kernel, model)
             stack.enter_context(collector_eased(_OBJECTS_PER_MODEL * len(kernel.instances)))
         simulation = Simulation(coordinator, keep_outputs)
@@ -251,7 +250,7 @@ async def open_simulation(
                     seed=seed,
                 )
             )
-        with collector_eased(_ANY_NUMBER):
+        with collector_eased():
             _inject_all(simulation, inputs)
         if tracers := _open_tracers(trace, coordinator, stack):
             Tracing(coordinator, tracers).attach(kernel)

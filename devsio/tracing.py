@@ -15,7 +15,7 @@ from devsio.kernel.machine import Machine
 from devsio.kernel.monitor import Monitor
 from devsio.kernel.ports import In, Out
 from devsio.kernel.scopes import CancelScope
-from devsio.kernel.signals import READY, RECEIVING, SLEEPING, suspension
+from devsio.kernel.signals import READY, RECEIVING, SLEEPING
 from devsio.kernel.tasks import Core, Instance, Task
 from devsio.kernel.timer import Timer
 from devsio.time.rational import Time
@@ -284,4 +284,4 @@ class Tracing:
         return inspection.user_frame(task)
 
 
-_SUSPENSION = type(suspension.__await__())
+_SUSPENSION = type(iter(()))  # what a sleep is suspended in

@@ -7,12 +7,13 @@ import gc
 import threading
 from collections.abc import Iterator
 
+_ANY_NUMBER = 2**31 - 1
 _lock = threading.RLock()
 _allowances: list[int] = []  # the user's own threshold, then one for each open block
 
 
 @contextlib.contextmanager
-def collector_eased(objects: int) -> Iterator[None]:
+def collector_eased(objects: int = _ANY_NUMBER) -> Iterator[None]:
     """Let about this many new ``objects`` gather before the collector looks at them.
 
     The default of some hundreds is less than one round of a large network allocates and frees
@@ -35,4 +36,4 @@ def collector_eased(objects: int) -> Iterator[None]:
 
 def _apply() -> None:
     if _allowances[0]:  # 0 is how the collector is switched off
-        gc.set_threshold(min(max(_allowances), 2**31 - 1))
+        gc.set_threshold(min(max(_allowances), _ANY_NUMBER))

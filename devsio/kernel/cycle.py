@@ -207,7 +207,7 @@ class Kernel(Core):
             expired, self.expired = self.expired, []
             for task in expired:
                 if task.state == EXPIRED:
-                    task.time_out()
+                    task.transition()
         if self.scanners:
             self._scan_receivers(mail)
 
@@ -229,7 +229,7 @@ class Kernel(Core):
         """Run the ready tasks, and those they wake. False if one needs the coordinator first."""
         done = wave_end = waves = 0
         for task in self.ready:
-            done += 1
+            done += 1  # noqa: SIM113 (enumerate is slower)
             self.task = task
             instance = task.instance
             if instance.stamp != self.serial:

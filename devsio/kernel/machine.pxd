@@ -15,6 +15,6 @@ cdef class Machine(Task):
     cpdef expire(self)
     @cython.locals(mailbox=In)
     cpdef offer(self, port)
-    cpdef time_out(self)
+    cpdef transition(self)
     cpdef step(self)
     cdef _send(self, outputs)

@@ -45,10 +45,10 @@ class Machine(Task):
         mailbox: In[Any] = port
         if self.bag is None:
             self.bag = {}
-            self.time_out()
+            self.transition()
         self.bag[mailbox.name] = mailbox._take_all()
 
-    def time_out(self) -> None:
+    def transition(self) -> None:
         self.state = STEPPING
         self.core.ready.append(self)
 

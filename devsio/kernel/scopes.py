@@ -123,8 +123,9 @@ class CancelScope(Timer):
     def relative_deadline(self) -> Time:
         """The time left until the deadline. It can be moved."""
         if self._origin is None:
-            return INFINITY if self._delay is None else as_time(self._delay)  # type: ignore[no-any-return]
-        return self.deadline - current_task("relative_deadline").core.agenda.time()
+            return INFINITY if self._delay is None else as_time(self._delay)
+        now: Time = current_task("relative_deadline").core.agenda.time()
+        return self.deadline - now
 
     @relative_deadline.setter
     def relative_deadline(self, delay: TimeLike) -> None:

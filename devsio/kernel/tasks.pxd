@@ -43,7 +43,7 @@ cdef class Task(Timer):
     cpdef cancel(self)
     cpdef expire(self)
     cpdef step(self)
-    cpdef time_out(self)
+    cpdef transition(self)
     cpdef offer(self, port)
 
 @cython.locals(core=Core, task=Task)

@@ -202,9 +202,9 @@ class Task(Timer):
         """Undo whatever the present wait set up."""
         if self.bucket is not None:
             self.core.agenda.cancel(self)
-        if self.waitable is not None:
-            self.waitable.withdraw(self)
-            self.waitable = None
+        waitable, self.waitable = self.waitable, None
+        if waitable is not None:
+            waitable.withdraw(self)
 
     def cancel(self) -> None:
         """Cut the present wait short, unless it is over already."""
@@ -226,16 +226,19 @@ class Task(Timer):
         self.state = EXPIRED
         self.core.expired.append(self)
 
-    def time_out(self) -> None:
-        """Resume a task that expired in this round, and got no mail."""
-        self.waitable.finish(self)  # type: ignore[union-attr]
+    def transition(self) -> None:
+        """Queue a task whose ``ds.wait`` expired or has mail."""
+        # Through a local: a compiled call holds no reference, and `finish` drops this one.
+        waitable = self.waitable
+        assert waitable is not None
+        waitable.finish(self)
 
     def offer(self, port: Any) -> None:
         """Take the messages in ``port``, on which this task is first in line."""
         if self.state == DONE:
             port._discard()
         else:
-            self.waitable.finish(self)  # type: ignore[union-attr]
+            self.transition()
 
 
 def current_task(call: str) -> Task:

@@ -1,4 +1,4 @@
-"""Every use of trio's private names. tests/kernel/test_trio_private.py pins each one."""
+"""Every use of trio's private names. tests/kernel/ pins each one."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from devsio.kernel.signals import (
     at_once,
     result,
 )
-from devsio.kernel.tasks import CORE, Task, Waitable, calling_task, current_task
+from devsio.kernel.tasks import CORE, Core, Task, Waitable, calling_task, current_task
 from devsio.model.ports import check_name
 from devsio.time.rational import INFINITY, ZERO, Time, TimeLike, as_time
 
@@ -68,7 +68,7 @@ def sleep_until(time: TimeLike) -> Awaitable[None]:
     """Wait until the clock reads ``time``, which may not be in the past."""
     core = current_task("ds.sleep_until()").core
     time = as_time(time)
-    delay = (time if isinstance(time, Time) else time.settled(core)) - core.agenda.time()  # type: ignore[union-attr]
+    delay = (time if isinstance(time, Time) else time.settled(core)) - core.agenda.time()
     if delay < ZERO:
         raise TimeError(f"ds.sleep_until({time}) is in the past, and the clock never goes back")
     return sleep(delay)
@@ -132,12 +132,13 @@ class Wake(Waitable):
         self.bag: dict[In[Any], list[Any]] = {}
         self._ports = ports
         self._emit = emit
-        self._started = self._ended = task.core.agenda.time()
+        self._started: Time = task.core.agenda.time()
+        self._ended = self._started
 
     @property
     def elapsed(self) -> Time:
         """The time spent in the call."""
-        return ZERO if self._ended is self._started else self._ended - self._started  # type: ignore[no-any-return]
+        return ZERO if self._ended is self._started else self._ended - self._started
 
     @property
     def confluent(self) -> bool:

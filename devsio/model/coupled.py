@@ -77,7 +77,7 @@ class Coupled(Model):
         if not isinstance(model, Model):
             raise not_a_model(model)
         if id(model) in self._names:
-            if model is self:  # type: ignore[comparison-overlap]
+            if model is self:
                 raise CouplingError(f"{self.name!r} cannot contain itself")
             raise CouplingError(
                 f"this model is in {self.name!r} already, as {self._names[id(model)]!r}. "

@@ -172,7 +172,7 @@ class AtomicFunction:
     def __reduce__(self) -> str | tuple[Any, ...]:
         module = sys.modules.get(self.__module__)
         if self.__module__ != "__main__" and getattr(module, self.__qualname__, None) is self:
-            return self.__qualname__
+            return str(self.__qualname__)
         return AtomicFunction, (self.function, self.name)  # by value, for cloudpickle
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from devsio.errors import suggest
-from devsio.kernel.coordinator import collector_paused
+from devsio.kernel.collector import collector_eased
 from devsio.model.ports import Model, port_names
 from devsio.observe.files import FilePath
 from devsio.observe.stamps import date_column, read_times
@@ -51,7 +51,7 @@ def read_inputs(
     are checked, and values take the types of their ports. What is ambiguous is a ``FileError``
     that names the line, and the option that settles it.
     """
-    with collector_paused():
+    with collector_eased():
         table = read_table(path, encoding, decimal)
         column = table.find(*TIME_COLUMNS, "date")
         if column is None:
