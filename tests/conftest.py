@@ -5,7 +5,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
-    "devsio", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    "devsio",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("devsio")
 
