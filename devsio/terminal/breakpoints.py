@@ -50,7 +50,7 @@ def names_in(coordinator: Coordinator, node: Node) -> dict[str, Any]:
     if node.children is not None:
         return {name: ModelView(coordinator, child) for name, child in node.children.items()}
     instance = node.instance
-    names = {name: list(it._queue) for name, it in instance.ports.items() if type(it) is In}
+    names = {name: list(it._waiting()) for name, it in instance.ports.items() if type(it) is In}
     return names | variables(instance.task) | read_probes(coordinator, instance)
 
 

@@ -8,7 +8,7 @@ import io
 import os
 import sys
 from collections.abc import Callable
-from typing import TextIO
+from typing import Any, TextIO
 
 from rich.console import COLOR_SYSTEMS, Console
 from rich.style import Style
@@ -29,7 +29,7 @@ IN_STYLE, OUT_STYLE, MODEL_STYLE = "green", "yellow", "cyan"
 
 # For a stream that cannot encode the sign. One cell for one, so that columns stay in line.
 _PLAIN = dict(
-    zip("←→…»·─━│├└╭╮╰╯▸▁▂▃▄▅▆▇█●○◆✓✗µ↑↓×", "<>~>.-=||`++++>_.,-=+*#*o#vxu^vx", strict=True)
+    zip("←→…»·─━│├└╭╮╰╯▸▁▂▃▄▅▆▇█●○◆✓✗µ↑↓×±┬", "<>~>.-=||`++++>_.,-=+*#*o#vxu^vx~+", strict=True)
 )
 
 
@@ -50,7 +50,10 @@ def make_console(*, stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
     if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
         stream.reconfigure(errors="devsio.plain")
-    console = _Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    options: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False}
+    if os.environ.get("NO_COLOR"):
+        options["color_system"] = None  # rich would still send bold and dim
+    console = _Console(stderr=stderr, **options)
     if not console.is_terminal and not console.is_jupyter and "COLUMNS" not in os.environ:
         console.width = 200
     return console

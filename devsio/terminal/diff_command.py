@@ -67,7 +67,7 @@ def execute(args: argparse.Namespace) -> int:
 def _show(console: Console, difference: Difference, traces: list[TraceFile], exact: bool) -> None:
     sides = (difference.left, difference.right)
     present = [side for side in sides if side is not None]
-    place = f"row {difference.index + 1:,}, t={safe(brief_time(min(present, key=_order).time))}"
+    place = f"row {difference.index + 1:,}, t={safe(brief_time(present[0].time))}"
     cause = f"in {' and '.join(difference.fields)}" if difference.fields else "where one has ended"
     heading = [
         ("✗ ", "bold red"),
@@ -87,11 +87,6 @@ def _show(console: Console, difference: Difference, traces: list[TraceFile], exa
         console.file.write(ended if side is None else view.format(side, label))
     for field in difference.fields:
         print_rows(console, [[], *_contrast(field, [_text(side, field) for side in present])], 4)
-
-
-def _order(transition: Transition) -> float:
-    """A time that is not rational is read back as text, which has no order."""
-    return 0.0 if isinstance(transition.time, str) else float(transition.time)
 
 
 def _text(transition: Transition, field: str) -> str:

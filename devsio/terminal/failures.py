@@ -52,7 +52,7 @@ def exit_code(error: BaseException) -> int:
 def show_error(console: Console, error: BaseException) -> None:
     """The frames that led to the error, then its message."""
     origin = error.__cause__ if isinstance(error, ModelError | LoadError) else None
-    chain = list(_chain(origin or error))[-_MAX_ERRORS:]
+    chain = list(_chain(origin or error, set()))[-_MAX_ERRORS:]
     for link in chain:
         frames = _user_frames(link)
         _show_frames(console, frames)
@@ -92,17 +92,18 @@ def show_source(console: Console, file: str, line: int, function: str, context: 
         console.print(row, no_wrap=True, overflow="ellipsis", crop=True)
 
 
-def _chain(error: BaseException) -> Iterator[BaseException]:
+def _chain(error: BaseException, seen: set[int]) -> Iterator[BaseException]:
     """The errors that led to this one, earliest first, with groups opened."""
     links: list[BaseException] = []
     link: BaseException | None = error
-    while link is not None and not any(link is seen for seen in links):
+    while link is not None and id(link) not in seen:
+        seen.add(id(link))
         links.append(link)
         link = link.__cause__ or (None if link.__suppress_context__ else link.__context__)
     for link in reversed(links):
         if isinstance(link, BaseExceptionGroup):
             for member in link.exceptions:
-                yield from _chain(member) if isinstance(member, BaseExceptionGroup) else [member]
+                yield from _chain(member, seen)
         elif isinstance(link, Exception):
             yield link
 

@@ -61,7 +61,10 @@ class Inspector:
         for instance in self._matching(glob):
             for name, port in instance.ports.items():
                 if type(port) is In:
-                    arrow, what = ("← ", IN_STYLE), _messages(list(port._queue), "waiting", "empty")
+                    arrow, what = (
+                        ("← ", IN_STYLE),
+                        _messages(list(port._waiting()), "waiting", "empty"),
+                    )
                 else:
                     route = self._route(port)
                     arrow, what = ("→ ", OUT_STYLE), _messages(held.get(port, []), "sent", route)

@@ -146,11 +146,17 @@ def parse_setting(builder: Callable[..., Any], name: str, text: str) -> Any:
         raise UsageError(f"{name} is true or false, not {text!r}")
     if kind == "Time" or (kind in ("int", "float") and isinstance(value, str | tuple)):
         try:
-            return Time(text) if kind == "Time" else float(Time(text))  # such as 250ms or 1/3
+            time = Time(text)  # such as 250ms or 1/3
         except TimeError:
-            if kind == "Time" or parameter.annotation is not parameter.empty or "," in text:
-                example = "a time, such as 1.5 or 250ms" if kind == "Time" else "a number"
-                raise UsageError(f"{name} takes {example}, not {text!r}") from None
+            if kind != "Time" and parameter.annotation is parameter.empty and "," not in text:
+                return value  # a default says little about what else is welcome
+            example = "a time, such as 1.5 or 250ms" if kind == "Time" else "a number"
+            raise UsageError(f"{name} takes {example}, not {text!r}") from None
+        value = time if kind == "Time" else float(time)
+    if kind == "int" and isinstance(value, float) and value.is_integer():
+        return int(value)  # such as 1e6
+    if kind == "int" and isinstance(value, float) and parameter.annotation is not parameter.empty:
+        raise UsageError(f"{name} takes a whole number, not {text!r}")
     return value
 
 

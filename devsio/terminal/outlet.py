@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any, cast
 
 MAX_BACKLOG = 100_000  # pieces of text
 _PERIOD = 0.02  # seconds between writes
@@ -36,12 +37,14 @@ class Outlet:
         """Raises what an earlier write met with, such as a closed pipe."""
         if self._failure is not None:
             raise self._failure
-        if len(self._backlog) >= (MAX_BACKLOG // 2 if self._left_out else MAX_BACKLOG):
+        if self._closing.is_set():  # a logger may have kept the stand-in for its stream
+            self._stream.write(text)
+        elif len(self._backlog) >= (MAX_BACKLOG // 2 if self._left_out else MAX_BACKLOG):
             self._left_out += 1
-            return
-        if self._left_out:
-            self._own_up()
-        self._backlog.append(text)
+        else:
+            if self._left_out:
+                self._own_up()
+            self._backlog.append(text)
 
     def close(self) -> None:
         """Wait until everything is written."""
@@ -67,11 +70,44 @@ class Outlet:
             self._failure = error
 
 
+class _Diverted:
+    """Stands in for a stream, and hands what is written to a function."""
+
+    def __init__(self, stream: IO[str], write: Callable[[str], object]) -> None:
+        self._stream, self._write = stream, write
+
+    def write(self, text: str) -> int:
+        self._write(text)
+        return len(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self.write("".join(lines))
+
+    def flush(self) -> None:
+        """Each write is complete in itself."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextlib.contextmanager
+def diverted(write: Callable[[str], object]) -> Iterator[None]:
+    """Send what models and loggers print to the terminal to ``write`` instead."""
+    out, err = (
+        cast(IO[str], _Diverted(stream, write)) if stream.isatty() else stream
+        for stream in (sys.stdout, sys.stderr)
+    )
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        yield
+
+
 @contextlib.contextmanager
 def open_writer(stream: IO[str], *, paced: bool) -> Iterator[Callable[[str], object]]:
     """A function that writes to ``stream``: through an ``Outlet`` if the run is ``paced``."""
     if paced:
-        with contextlib.closing(Outlet(stream)) as outlet:
+        with contextlib.closing(Outlet(stream)) as outlet, contextlib.ExitStack() as stack:
+            if stream.isatty():  # or one warning would wait for the terminal after all
+                stack.enter_context(diverted(outlet.write))
             yield outlet.write
     else:
         yield stream.write

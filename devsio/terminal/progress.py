@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from typing import IO, Any
+from typing import Any
 
 import trio
 from rich.console import Console
 
 from devsio.simulation import Simulation
 from devsio.terminal.console import painter
-from devsio.terminal.outlet import Outlet
+from devsio.terminal.outlet import Outlet, diverted
 from devsio.terminal.rows import Row, as_many_as_fit, bar, render, row_width, wall_time
-from devsio.terminal.screen import ERASE_LINE, diverted
+from devsio.terminal.screen import ERASE_LINE
 from devsio.terminal.text import brief_time
 
 QUIET_FOR = 0.5  # seconds before the bar appears
@@ -85,7 +85,7 @@ class Progress:
         ]
         if self.until and now_then < now < float(self.until):
             left = (float(self.until) - now) / (now - now_then) * span
-            groups.insert(2, [(wall_time(min(left, 1e9)), "bold"), (" left", "dim")])
+            groups.insert(0, [(wall_time(min(left, 1e9)), "bold"), (" left", "dim")])
         return groups
 
     def _transitions(self) -> int:
@@ -107,7 +107,7 @@ async def show_progress(progress: Progress, console: Console) -> None:
     paint, outlet = painter(console), Outlet(console.file)
     mid_line = False
 
-    def print_above(stream: IO[str], text: str) -> None:
+    def print_above(text: str) -> None:
         nonlocal mid_line
         if text:
             outlet.write(text if mid_line else ERASE_LINE + text)
@@ -124,6 +124,6 @@ async def show_progress(progress: Progress, console: Console) -> None:
                 await trio.sleep(PERIOD)
     finally:
         try:
-            print_above(console.file, "\n" if mid_line else "\r")
+            print_above("\n" if mid_line else "\r")
         finally:
             outlet.close()

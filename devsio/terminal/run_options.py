@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
 from collections.abc import Callable
 from typing import Any
 
 import devsio as ds
 from devsio.errors import TimeError, UsageError, suggest
 from devsio.extras import require
+from devsio.study.tables import check_writable
 from devsio.terminal.loading import (
     count_argument,
     parse_value,
@@ -24,7 +24,7 @@ _READER_OPTIONS = ("port", "unit", "start", "decimal", "dayfirst", "encoding")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+def add_input_arguments(parser: argparse.ArgumentParser, *, replay: bool = True) -> None:
     """What decides the course of a run, besides the model."""
     parser.add_argument("--seed", type=int, metavar="N", help="repeat a run's random numbers")
     parser.add_argument(
@@ -49,6 +49,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help=f"how to read them: {', '.join(_READER_OPTIONS)}",
     )
+    if not replay:
+        parser.set_defaults(replay=None, check=False)
+        return
     add("--replay", metavar="FILE", help="take the seed and the inputs from a recording")
     add("--check", action="store_true", help="with --replay, fail if an output differs from it")
 
@@ -120,25 +123,31 @@ def add_saving_arguments(parser: argparse.ArgumentParser) -> None:
 def input_options(args: argparse.Namespace, build: Callable[[], ds.Model]) -> dict[str, Any]:
     """The arguments of ``open_simulation`` that ``add_input_arguments`` asked for, but the seed."""
     _needs(args, "--replay", "--check")
-    _needs(args, "--inputs", "--input-option")
+    reading = reader_options(args)
     options: dict[str, Any] = {"max_rounds": args.max_rounds} if args.max_rounds else {}
     if args.replay is not None:
         if args.inputs:
             raise UsageError("--replay takes all inputs from the recording: leave out --inputs")
         options["replay"] = ds.Replay(args.replay, check=args.check)
     if args.inputs:
-        reading: dict[str, Any] = dict(args.input_option)
-        for name in reading.keys() - set(_READER_OPTIONS):
-            raise UsageError(f"there is no input option {name!r}. {suggest(name, _READER_OPTIONS)}")
-        if "dayfirst" in reading:
-            reading["dayfirst"] = parse_value(reading["dayfirst"])
-            if not isinstance(reading["dayfirst"], bool):
-                raise UsageError("write --input-option dayfirst=true, or dayfirst=false")
         model = build()
         options["inputs"] = [
             it for file in args.inputs for it in ds.read_inputs(file, model, **reading)
         ]
     return options
+
+
+def reader_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for ``read_inputs`` that ``--input-option`` gave."""
+    _needs(args, "--inputs", "--input-option")
+    reading: dict[str, Any] = dict(args.input_option)
+    for name in reading.keys() - set(_READER_OPTIONS):
+        raise UsageError(f"there is no input option {name!r}. {suggest(name, _READER_OPTIONS)}")
+    if "dayfirst" in reading:
+        reading["dayfirst"] = parse_value(reading["dayfirst"])
+        if not isinstance(reading["dayfirst"], bool):
+            raise UsageError("write --input-option dayfirst=true, or dayfirst=false")
+    return reading
 
 
 def real_time_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -174,14 +183,7 @@ def files_written(args: argparse.Namespace) -> list[str]:
     written = [
         file for file in (*args.trace, args.record, args.series, args.plot) if file is not None
     ]
-    taken = [file for file in (split_target(args.model)[0], *args.inputs, args.replay) if file]
-    seen = {os.path.realpath(file) for file in taken}
-    for file in written:
-        if not file or not os.path.isdir(os.path.dirname(file) or "."):
-            raise UsageError(f"cannot write {file!r}: there is no such folder")
-        if os.path.realpath(file) in seen:
-            raise UsageError(f"{file} is named twice, and writing it would erase it")
-        seen.add(os.path.realpath(file))
+    check_writable(written, [split_target(args.model)[0], *args.inputs, args.replay])
     if args.plot is not None:
         if not args.plot.lower().endswith(_PICTURES):
             raise UsageError(f"the name for --plot must end in one of {', '.join(_PICTURES)}")

@@ -9,50 +9,15 @@ import select
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from typing import IO, Any
+from collections.abc import Callable, Iterator
+from typing import IO
 
-from devsio.terminal.outlet import Outlet
+from devsio.terminal.outlet import Outlet, diverted
 
 ERASE_LINE = "\r\x1b[K"
 _ENTER, _LEAVE = "\x1b[?1049h\x1b[?25l", "\x1b[?25h\x1b[?1049l"  # the other screen, no cursor
 _KEY = re.compile(r"\x1b(?:\[[0-9;]*[@-~]|O[A-Z])|.", re.S)
 _KEY_NAMES = {"A": "up", "B": "down", "H": "home", "1~": "home", "5~": "page up", "6~": "page down"}
-
-
-class _Diverted:
-    """Stands in for a stream, and hands what is written to a function."""
-
-    def __init__(self, stream: IO[str], write: Callable[[str], object]) -> None:
-        self._stream, self._write = stream, write
-
-    def write(self, text: str) -> int:
-        self._write(text)
-        return len(text)
-
-    def writelines(self, lines: Iterable[str]) -> None:
-        self.write("".join(lines))
-
-    def flush(self) -> None:
-        """Each write is complete in itself."""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
-
-
-@contextlib.contextmanager
-def diverted(write: Callable[[IO[str], str], object]) -> Iterator[None]:
-    """Send what models and loggers print to the terminal to ``write``, with its stream."""
-    out, err = sys.stdout, sys.stderr
-    stand_ins: list[Any] = [
-        _Diverted(out, lambda text: write(out, text)),
-        _Diverted(err, lambda text: write(err, text)),
-    ]
-    with (
-        contextlib.redirect_stdout(stand_ins[0] if out.isatty() else out),
-        contextlib.redirect_stderr(stand_ins[1] if err.isatty() else err),
-    ):
-        yield
 
 
 @contextlib.contextmanager
@@ -62,9 +27,14 @@ def full_screen(stream: IO[str], on_print: Callable[[str], object]) -> Iterator[
         1 << 20, "w+", encoding="utf-8", errors="backslashreplace"
     ) as printed:
         outlet = Outlet(stream)
+
+        def keep(text: str) -> None:
+            (outlet if printed.closed else printed).write(text)
+            on_print(text)
+
         try:
             outlet.write(_ENTER)
-            with diverted(lambda _, text: (printed.write(text), on_print(text))):
+            with diverted(keep):
                 yield outlet
         finally:
             outlet.close()

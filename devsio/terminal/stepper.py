@@ -103,6 +103,10 @@ class Stepper:
             self._fail(UsageError(str(error)))
         except DevsioError as error:
             self._fail(error)
+        except KeyboardInterrupt as interrupt:
+            self._fail(interrupt)
+            if self._run.simulation._final is not None:  # it broke into a way back
+                await self._restart("")
         return True
 
     async def _step(self, rounds: str) -> None:

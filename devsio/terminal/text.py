@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from typing import Any
 
@@ -59,12 +60,22 @@ def brief_time(time: Any, places: int = 6) -> str:
     if not isinstance(time, Time) or "/" in text:
         if len(text) <= places + 8:
             return text
+        if not _has_digits(time):
+            return text
         whole, _, decimals = f"{float(time):.{places + 12}f}".partition(".")
     elif len(decimals) <= places + 1:
         return text
     if whole == "0":  # keep three digits of a very small time
         places = max(places, len(decimals) - len(decimals.lstrip("0")) + 3)
     return text if len(decimals) <= places and "." in text else f"{whole}.{decimals[:places]}…"
+
+
+def _has_digits(time: Any) -> bool:
+    """An uncertain time has none, nor has one that is read back as mere text."""
+    try:
+        return math.isfinite(float(time))
+    except Exception:
+        return False
 
 
 def width_of(text: str) -> int:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 MAX_MESSAGES = 8  # shown for one port, and ports shown for one direction
 _NARROW, _ROOMY = 72, 96  # columns
+_STATE_WIDTH, _WIDEST_NAME = 20, 40
 _ENDLESS = 1 << 30
 
 
@@ -56,10 +57,13 @@ class TraceView:
         self._width = width = console.width - margin if console.is_terminal else _ENDLESS
         self._narrow = width < _NARROW
         self._places = 6 if width >= _ROOMY else 3
-        self._time_width = 5 if self._narrow else self._places + 5
-        self._longest_name = max(8, width // 5)
+        self._time_width = 6 if self._narrow else self._places + 5
+        self._round_width = 3
+        self._longest_name = max(8, width // 4)
         names = (short_name(path) for path in paths if self._only is None or path in self._only)
-        self._name_width = min(max(map(width_of, names), default=0), self._longest_name, 40)
+        self._name_width = min(
+            max(map(width_of, names), default=0), self._longest_name, _WIDEST_NAME
+        )
         self._name_width = max(self._name_width, len("model"))
         self._column = -1  # of the state, from the messages; 0 if there is no room for one
         self._last_time: Any = None
@@ -78,20 +82,23 @@ class TraceView:
         fresh = self._last_time is None or transition.time != self._last_time
         if fresh:
             self._last_time = time = transition.time
-            self._time_text = safe(time if self._exact else brief_time(time, self._places))
+            text = safe(time if self._exact else brief_time(time, self._places))
+            self._time_text = text if self._exact else cut(text, self._width // 3)
             self._time_width = max(self._time_width, len(self._time_text))
+        round_text = f"+{transition.round}" if transition.round else ""
+        self._round_width = max(self._round_width, len(round_text) + 1)
         name = cut_start(safe(short_name(transition.path)), self._longest_name)
-        if width_of(name) <= 40:
+        if width_of(name) <= _WIDEST_NAME:
             self._name_width = max(self._name_width, width_of(name))
         header = self._header() if self._column < 0 else ""
-        round_text = f"+{transition.round:<2}" if transition.round else "   "
+        round_text = round_text.ljust(self._round_width)
         kind = safe(transition.kind)
         lead = (
             f"{paint(self._time_text.rjust(self._time_width), 'bold' if fresh else 'dim')}"
             f" {paint(round_text, 'dim')}{paint(pad(name, self._name_width), MODEL_STYLE)}  "
             f"{paint(self._kind(kind), KIND_STYLES.get(kind, ''))}"
         )
-        indent = self._indent()
+        indent = self._indent() + max(0, width_of(name) - self._name_width)
         if self._width - indent < 20:  # no room beside the name, so the rest goes under it
             indent, lead = 4, f"{lead.rstrip()}\n{self._margin}    "
         lines = self._details(transition, _ENDLESS if self._exact else self._width - indent)
@@ -104,11 +111,11 @@ class TraceView:
         return f"{kind:<9} "
 
     def _indent(self) -> int:
-        return self._time_width + 4 + self._name_width + 2 + len(self._kind(""))
+        return self._time_width + self._round_width + self._name_width + 3 + len(self._kind(""))
 
     def _header(self) -> str:
         room = self._width - self._indent()
-        self._column = 0 if room < 40 else min(38, max(room // 2, room - 40))
+        self._column = 0 if room < 44 else min(38, max(26, room - 42))
         rest = f"{'messages':<{self._column}}state" if self._column else "messages, state"
         names = f"{'time':>{self._time_width}}    {'model':<{self._name_width}}  "
         line = cut(
@@ -145,16 +152,16 @@ class TraceView:
                 line, used, start = "", 0, min(column, room - size)
             line += " " * (start - used) + paint(state, "bold red" if state == "failed" else "")
             if transition.line:
-                line += paint(self._place(transition, size, room - start - size), "dim")
+                line += paint(self._place(transition, start + size, room), "dim")
         return [*lines, line]
 
-    def _place(self, transition: Transition, state_width: int, room: int) -> str:
+    def _place(self, transition: Transition, used: int, room: int) -> str:
         """As much of the file and line as fits, in a column if that can be."""
-        gap = max(2, 24 - state_width)
-        whole = f"{safe(os.path.basename(transition.file))}:{transition.line}"
-        short = f":{transition.line}"
-        for place in (" " * gap + whole, " " * gap + short, " " + short):
-            if width_of(place) <= room:
+        line = transition.line
+        gap = " " * max(2, min(self._column + _STATE_WIDTH, room - 4) - used)
+        whole = f"{safe(os.path.basename(transition.file))}:{line}"
+        for place in (gap + whole, f"{gap}line {line}", f"{gap}:{line}", f" :{line}"):
+            if used + width_of(place) <= room:
                 return place
         return ""
 

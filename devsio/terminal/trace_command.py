@@ -10,8 +10,9 @@ import argparse
 import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
+from devsio.errors import UsageError
 from devsio.observe import read_trace
 from devsio.observe.globs import matcher
 from devsio.terminal.console import KIND_STYLES, make_console, warn
@@ -22,6 +23,7 @@ from devsio.terminal.text import brief_time, count, safe
 from devsio.terminal.timeline import timeline
 from devsio.terminal.trace import TraceView, add_view_arguments
 from devsio.tracing import Transition
+from devsio.values import Opaque
 
 _LOOK_AHEAD = 2000  # transitions that decide the width of the columns
 
@@ -93,12 +95,23 @@ class _Chosen:
     def __iter__(self) -> Iterator[Transition]:
         args, self.count = self._args, 0
         timely = itertools.takewhile(
-            lambda it: args.until is None or it.time <= args.until, self._trace
+            lambda it: args.until is None or it.time <= args.until, self._read()
         )
         passed: Iterable[Transition] = filter(self._passes, timely)
         passed = deque(passed, args.tail) if args.tail else itertools.islice(passed, args.head)
         for transition in passed:
             self.count += 1
+            yield transition
+
+    def _read(self) -> Iterator[Transition]:
+        args = self._args
+        needs_times = args.timeline or args.start is not None or args.until is not None
+        for transition in self._trace:
+            if needs_times and isinstance(time := cast(object, transition.time), Opaque):
+                raise UsageError(
+                    f"{args.file} has the time {time.text!r:.60}, which is not a number: "
+                    "leave out --from, --until and --timeline"
+                )
             yield transition
 
     def _passes(self, it: Transition) -> bool:
