@@ -279,3 +279,42 @@ async def test_real_time_is_observed_like_virtual_time(autojump_clock):
         paced = await sim.run(until=10)
     async with ds.open_simulation(shop(), **options) as sim:
         assert (await sim.run(until=10)).observed == paced.observed
+
+
+@ds.atomic
+async def manager(script):
+    for delay, add, remove in script:
+        await ds.sleep(delay)
+        async with ds.structure() as parent:
+            for name in remove:
+                parent.remove(name)
+            for name in add:
+                parent.add(Tank(), name)
+
+
+def farm(*script):
+    top = ds.Coupled("farm")
+    top.add(Tank(), name="a")
+    top.add(manager(script=script))
+    return top
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_series_begin_and_end_with_models_that_come_and_go(tmp_path, stream):
+    to = tmp_path / "s.jsonl" if stream else None
+    model = farm((1.5, "b", ""), (4, "c", "a"), (2, "a", "b"), (1, "c", "c"))
+    seen = observed(model, ds.every(2, "*.level", to=to), ds.on_change("*.spills", to=to), until=10)
+    assert seen["farm.a.spills"].mean() == pytest.approx(1.5 / 8)
+    seen = read_series(to) if stream else seen
+    assert list(seen["farm.b.level"]) == [(2, 0.5), (4, 2.5), (6, 0.5)]
+    assert (list(seen["farm.b.spills"]), seen["farm.b.spills"].end) == ([(1.5, 0), (5.5, 1)], 7.5)
+    assert list(seen["farm.a.spills"]) == [(0, 0), (4, 1), (5.5, None), (7.5, 0)]
+    assert list(seen["farm.c.spills"]) == [(5.5, 0), (8.5, 0)]
+    assert list(observed(model, ds.at_end("*.level"), until=10)) == ["farm.a.level", "farm.c.level"]
+
+
+def test_a_trace_follows_more_models_than_it_remembers(tmp_path):
+    model = farm(*[(1, "a", "a")] * 1100)
+    ds.run(model, until=1100, trace=tmp_path / "t.jsonl")
+    tanks = [it for it in ds.read_trace(tmp_path / "t.jsonl") if it.path == "farm.a"]
+    assert [(it.time, it.kind) for it in tanks] == [(time, "start") for time in range(1101)]
