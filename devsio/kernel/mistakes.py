@@ -7,6 +7,7 @@ from typing import Any
 
 from devsio.errors import DevsioError, ModelError, UsageError, ZenoError
 from devsio.kernel import signals
+from devsio.time.formatting import shortened
 
 _CALLS = {
     signals.SLEEPING: "ds.sleep(...)",
@@ -73,7 +74,7 @@ def model_error(task: Any, error: BaseException) -> BaseException:
 
 
 def blame(path: str, time: Any, error: BaseException, summary: str) -> ModelError:
-    failure = ModelError(f"{path} failed at t={time}: {summary}", path, time)
+    failure = ModelError(f"{path} failed at t={shortened(time)}: {summary}", path, time)
     failure.__cause__ = error
     return failure
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from devsio.errors import ZenoError
 from devsio.kernel.timer import FINEST_DIGITS
-from devsio.time.rational import Time
+from devsio.time.formatting import shortened
 
 # One tiny delay is legitimate (a gamma variate, say). This many in a row are not.
 MAX_CROWDED_INSTANTS = 200
@@ -70,7 +70,7 @@ class ZenoGuard:
     def _error(self, kernel: Any, what: str, window: int, fix: str) -> ZenoError:
         paths = _fired_since(kernel, kernel.serial - window)
         time = kernel.agenda.time()
-        shown = f"{time:.15g}" if isinstance(time, Time) and len(str(time)) > 24 else time
+        shown = shortened(time)
         lines = [f"time stands still at t={shown}: {what}. Still firing: {_some(paths)}. {fix}."]
         return ZenoError("\n".join([*lines, *self._last_rounds]), paths, time)
 

@@ -14,10 +14,16 @@ def ratio_as_text(numerator: int, denominator: int) -> str:
     scaled, rest = divmod(abs(numerator) * 10**places, denominator)
     if rest:
         common = gcd(numerator, denominator)
-        return f"{numerator // common}/{denominator // common}"
+        return f"{Decimal(numerator // common)}/{Decimal(denominator // common)}"
     digits = str(Decimal(scaled)).zfill(places + 1)  # str(int) refuses very long numbers
     whole, decimals = digits[:-places], digits[-places:].rstrip("0")
     return ("-" if numerator < 0 else "") + whole + ("." + decimals if decimals else "")
+
+
+def shortened(time: object) -> str:
+    """A time for a message: exact, unless that would take more than a few words."""
+    text = str(time)
+    return text if len(text) < 40 or not hasattr(time, "as_fraction") else f"{time:.15g}"
 
 
 def format_ratio(numerator: int, denominator: int, spec: str) -> str:
@@ -29,5 +35,9 @@ def format_ratio(numerator: int, denominator: int, spec: str) -> str:
     if not spec:
         return text
     if spec[-1] in "eEfFgGn%" or any(mark in spec[-3:] for mark in ".,_+"):
-        return format(numerator / denominator if denominator else float(text), spec)
+        if not denominator:
+            return format(float(text), spec)
+        if abs(numerator.bit_length() - denominator.bit_length()) > 1000:  # beyond a float's range
+            return format(Decimal(numerator) / denominator, spec)
+        return format(numerator / denominator, spec)
     return format(text, spec if any(mark in spec[:2] for mark in "<>^") else ">" + spec)

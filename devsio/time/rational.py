@@ -108,12 +108,16 @@ class Time:
         return NotImplemented if that is None else float(that / self)
 
     def __floordiv__(self, other: TimeLike) -> int:
+        if isinstance(other, SymbolicTime):
+            return NotImplemented
         return (self / other).__floor__()
 
     def __rfloordiv__(self, other: TimeLike) -> int:
         return Time(other) // self
 
     def __mod__(self, other: TimeLike) -> Time:
+        if isinstance(other, SymbolicTime):
+            return NotImplemented
         return self - Time(other) * (self // other)
 
     def __rmod__(self, other: TimeLike) -> Time:
