@@ -33,7 +33,7 @@ def waits_for(task: Task) -> str | None:
 def describe(task: Task) -> str:
     """A phrase such as "sleeps 5", "waits for jobs, at most 5" or "done"."""
     if task.state == DONE:
-        return "done"
+        return "done" if task.nursery is None else "a task is done"
     what = waits_for(task)
     if task.bucket is None:
         if what is not None:

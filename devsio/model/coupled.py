@@ -47,6 +47,7 @@ class Coupled(Model):
         self._links: dict[End, dict[End, Translate | None]] = {}
         self._names: dict[int, str] = {id(self): OWN}
         self._twins: dict[str, int] = {}
+        self._retired: set[str] = set()  # names whose random streams a run has used up
         # Loops need an input wired straight to an output, so only then are they searched for.
         self._has_pass_through = False
         self._parents: list[weakref.ref[Coupled]] = []
@@ -133,7 +134,7 @@ class Coupled(Model):
 
     def _free_name(self, base: str) -> str:
         name = base
-        while name in self._models:
+        while name in self._models or name in self._retired:
             self._twins[base] = self._twins.get(base, 1) + 1
             name = f"{base}_{self._twins[base]}"
         return name

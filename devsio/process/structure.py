@@ -31,6 +31,7 @@ class _Plan:
         self.model._links = self.links.targets
         self.model._models = dict(blueprint._models)
         self.model._names |= {id(model): name for name, model in blueprint._models.items()}
+        self.model._twins = dict(blueprint._twins)
         self.model._has_pass_through = blueprint._has_pass_through
 
 
@@ -86,6 +87,8 @@ class Structure:
             )
         removed = planned._models.pop(name)
         del planned._names[id(removed)]
+        if name == removed._default_name():  # numbered twins only count upwards anyway
+            planned._retired.add(name)
         for source, target in self._plan.links.touching(name, removed):
             self._plan.links.remove(source, target)
         self._later(self._rewiring.remove, name)

@@ -169,6 +169,23 @@ def test_faults_are_raised_at_the_call(fault, advice):
     assert ds.run(around(manager, echo())).time == 1
 
 
+def test_successive_unnamed_models_draw_different_numbers():
+    drawn = set()
+
+    @ds.atomic
+    async def visitor():
+        drawn.add(ds.rng().random())
+
+    async def manager():
+        for _ in range(5):
+            async with ds.structure() as net:
+                guest = net.add(visitor())
+            net.remove(guest)
+
+    ds.run(around(manager))
+    assert len(drawn) == 5
+
+
 def test_the_top_model_has_no_structure_around_it():
     @ds.atomic
     async def alone():
