@@ -88,6 +88,7 @@ class Dashboard:
         for instance in list(self._probed):
             self._sample(instance, probes)
             yield None
+        self._history = {path: self._history[path] for path in probes}
         foot = [[], [(keys, "dim")]] if keys and height >= 16 else []
         sections = 3 if probes else 2
         spaced = height >= 24
@@ -124,7 +125,8 @@ class Dashboard:
         yield progress.clock(width)
         yield as_many_as_fit(progress.figures(), width)
         if speed is not None:
-            yield [("lateness  ", "dim"), *lateness_row(progress.driver.lateness)]
+            figures, gap, misses = lateness_row(progress.driver.lateness)
+            yield [("lateness  ", "dim"), misses, gap, figures]  # a narrow window cuts the end
         for status in progress.driver.devices:
             yield [("device    ", "dim"), *device_row(status)]
 
@@ -145,7 +147,6 @@ class Dashboard:
     def _sample(self, instance: Instance, probes: dict[str, Any]) -> None:
         if self._kernel.instances.get(instance.path) is not instance:  # it was removed
             del self._probed[instance]
-            self._history = {path: self._history[path] for path in probes}
             return
         for name, value in read_probes(self._coordinator, instance, self.progress.now()).items():
             path = f"{instance.path}.{name}"
@@ -156,7 +157,7 @@ class Dashboard:
                     history.append(_number(value))
 
     def _probe_rows(self, probes: dict[str, Any], width: int) -> Iterator[Row]:
-        names = [cut_start(safe(short_name(path)), max(12, width // 3)) for path in probes]
+        names = [cut_start(safe(short_name(path)), max(12, width // 2 - 4)) for path in probes]
         column = max(map(width_of, names), default=0) + 2
         room = width - column - 13
         for name, (path, value) in zip(names, probes.items(), strict=True):

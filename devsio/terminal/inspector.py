@@ -14,6 +14,7 @@ from devsio.kernel.machine import Machine
 from devsio.kernel.ports import In
 from devsio.kernel.scopes import CancelScope, tasks_under
 from devsio.kernel.tasks import Instance, Task
+from devsio.model.flatten import Router
 from devsio.terminal.breakpoints import variables
 from devsio.terminal.console import IN_STYLE, MODEL_STYLE, OUT_STYLE
 from devsio.terminal.failures import show_source
@@ -45,11 +46,12 @@ class Inspector:
         instances = self._matching(glob)
         for instance in instances[:MAX_MODELS]:
             print_rows(self._console, [[*_name(instance.path), ("  ", ""), *activity(instance)]])
-            tasks = tasks_under(instance.task)
-            for task in tasks[:MAX_TASKS]:
-                self._task(task, is_child=task is not instance.task)
-            self._print_more(len(tasks) - MAX_TASKS, "task")
+            self._task(instance.task, is_child=False)
             self._values(read_probes(self._coordinator, instance), "probe ")
+            children = tasks_under(instance.task)[1:]
+            for task in children[:MAX_TASKS]:
+                self._task(task, is_child=True)
+            self._print_more(len(children) - MAX_TASKS, "task")
         self._print_more(len(instances) - MAX_MODELS, "model")
 
     def ports(self, glob: str) -> None:
@@ -89,11 +91,9 @@ class Inspector:
         print_rows(self._console, rows + [[("…", "dim")]] * (len(table) > limit))
 
     def _route(self, port: Any) -> str:
-        routes = () if port._routes is None else port._routes.routes
-        leaving = [
-            f"{self._kernel.top.path}.{name}" for target, name, _ in routes if target is None
-        ]
-        names = [*(short_name(_port_path(target)) for target in port._targets[:5]), *leaving]
+        routes = Router().from_output(port._instance.node, port.name)[:5]
+        top = self._kernel.top.name
+        names = [f"{short_name(node.path) if node else top}.{name}" for node, name, _ in routes]
         return safe(f"to {', '.join(names[:4]) or 'nowhere'}{', …' * (len(names) > 4)}")
 
     def _timer(self, timer: Any) -> list[Row]:
@@ -108,7 +108,7 @@ class Inspector:
     def _task(self, task: Task, *, is_child: bool) -> None:
         if is_child:
             print_rows(
-                self._console, [[("  task  ", "blue"), (safe(inspection.describe(task)), "")]]
+                self._console, [[("a task  ", "blue"), (safe(inspection.describe(task)), "")]]
             )
         if (frame := inspection.user_frame(task)) is not None:
             code = frame.f_code

@@ -22,6 +22,7 @@ async def show_dashboard(dashboard: Dashboard, console: Console, *, use_keys: bo
     """Draw until cancelled, or until the user quits."""
     paint, progress = painter(console), dashboard.progress
     keyboard = key_presses() if use_keys else contextlib.nullcontext()
+    lines: list[str] = []
     with full_screen(console.file, dashboard.recent.printed) as outlet, keyboard as pressed:
         while True:
             for key in pressed() if pressed else ():
@@ -29,7 +30,7 @@ async def show_dashboard(dashboard: Dashboard, console: Console, *, use_keys: bo
                     return
                 _obey(dashboard, key)
             started = time.perf_counter()
-            if not outlet.is_behind:  # a slow terminal gets fewer frames, not older ones
+            if not lines or not outlet.is_behind:  # a slow terminal gets fewer frames
                 width, height = console.size
                 lines = []
                 for row in dashboard.frame(width - 1, height, _KEYS if pressed else "Ctrl-C quit"):

@@ -202,6 +202,7 @@ def _default_name(module: types.ModuleType, file: str) -> str:
     networks = [name for name in names if not _is_atomic(getattr(module, name))]
     if len(networks or names) == 1:
         return (networks or names)[0]
+    names = names or [name for name, it in vars(module).items() if _is_own_function(it, module)]
     choices = f"name one, as in {file}:{(networks or names)[-1]}" if names else "add one"
     listed = f" It has {', '.join(names[:12])}." if names else ""
     raise UsageError(
@@ -225,6 +226,11 @@ def _candidates(module: types.ModuleType) -> list[str]:
         return _is_atomic(thing)
 
     return [name for name, thing in vars(module).items() if name[0] != "_" and is_likely(thing)]
+
+
+def _is_own_function(thing: Any, module: types.ModuleType) -> bool:
+    plain = inspect.isfunction(thing) and not inspect.iscoroutinefunction(thing)
+    return plain and thing.__module__ == module.__name__ and thing.__name__ != "main"
 
 
 def _is_atomic(thing: Any) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from typing import Any
+from typing import Any, cast
 
 import trio
 from rich.console import Console
@@ -28,7 +28,7 @@ class Progress:
     def __init__(self, simulation: Simulation, until: Any) -> None:
         self.simulation = simulation
         self.until = until
-        self.driver: Any = simulation.driver
+        self.driver = cast(Any, simulation.driver)
         self.speed: float | None = None  # of a real-time run
         if self.driver.lateness is not None:
             self.speed = self.driver.settings.speed

@@ -202,6 +202,7 @@ async def _alongside(
     try:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(until_done, display)
+            await trio.lowlevel.checkpoint()  # a first frame, even if the first round never ends
             await until_done(run)
     except* KeyboardInterrupt:
         errors.append(KeyboardInterrupt())

@@ -89,7 +89,7 @@ class Summary:
 
 def lateness_row(lateness: Any) -> Row:
     figures, _, misses = str(lateness).partition("; ")
-    return [(f"{figures}; ", ""), (misses, "bold red" if lateness.misses else "green")]
+    return [(figures, ""), ("; ", ""), (misses, "bold red" if lateness.misses else "green")]
 
 
 def device_row(status: Any) -> Row:

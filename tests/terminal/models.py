@@ -148,3 +148,36 @@ def nest(depth=3000) -> ds.Coupled:
         outer.connect(outer.add(inner).out, outer.out)
         inner = outer
     return inner
+
+
+@ds.atomic
+async def temp():
+    born = ds.now()
+    ds.probe("age", lambda: ds.now() - born)
+    await ds.sleep(3)
+    ds.structure().remove(ds.structure().me)
+
+
+@ds.atomic
+async def boss():
+    for n in itertools.count(1):
+        await ds.sleep(1)
+        async with ds.structure() as net:
+            net.add(temp(), name=f"temp{n}")
+
+
+def agency() -> ds.Coupled:
+    """temp n works from n to n + 3."""
+    top = ds.Coupled("agency")
+    top.add(boss())
+    return top
+
+
+@ds.atomic
+async def stuck():
+    await ds.sleep(2)
+    try:
+        while True:
+            abs(1)
+    finally:
+        print("tidied up")

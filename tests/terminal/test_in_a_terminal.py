@@ -148,3 +148,19 @@ def test_the_picture_in_the_readme_is_what_the_command_prints():
     assert "blinking" in fresh and len(set(re.findall(r"fill: #\w+", fresh))) > 4
     saved = (ROOT / "docs" / "terminal.svg").read_text(encoding="utf-8")
     assert words(fresh) == words(saved), "run: python -m tests.terminal.capture"
+
+
+def test_dashboard_follows_models_that_come_and_go():
+    with Terminal("run", f"{MODELS}:agency", "--live", "--realtime", 50) as terminal:
+        terminal.expect(r"─ temp\d\d+ +sleeps 3")
+        terminal.expect(r"temp\d\d+\.age +[0-3]")
+        terminal.type("q")
+        assert terminal.wait() == 0
+
+
+def test_ctrl_c_reaches_a_model_that_never_waits():
+    with Terminal("run", f"{MODELS}:stuck", "--live") as terminal:
+        terminal.expect("q quit")
+        terminal.type(CTRL_C)
+        assert terminal.wait() == 130
+        assert "tidied up" in after_dashboard(terminal)

@@ -73,6 +73,7 @@ def test_which_model_is_run(devsio, source, target, name):
         (ATOM, ["n.py"], "Did you mean 'm.py'?"),
         (ATOM, ["m.py:naps"], "Did you mean 'nap'?"),
         ("x = 1\n", ["m.py"], "no function model()"),
+        ("def oven():\n    pass\n", ["m.py"], "as in m.py:oven"),
         (ATOM + SHOP + SHOP.replace("def shop", "def inn"), ["m.py"], "It has nap, shop, inn"),
         ("def model():\n    pass\n", ["m.py"], "return top"),
         ("async def model():\n    pass\n", ["m.py"], "@ds.atomic"),

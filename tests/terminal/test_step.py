@@ -168,3 +168,11 @@ def test_going_back_gives_the_run_as_it_was(moves, data):
         assert (now, run.diverged_at) == (was[position], None)
 
     trio.run(check)
+
+
+def test_models_that_come_and_go(step):
+    done, times, printed = step(
+        "break if now > 5; until 9; models; back 3; until 2.5; ports; models", "agency"
+    )
+    assert (done.code, done.err, times[2]) == (0, "", "6")
+    assert re.findall(r"temp\d", " ".join(printed[-1])) == ["temp1", "temp2"]
