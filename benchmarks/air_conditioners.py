@@ -6,7 +6,8 @@ work for it, while a classic solver must restart the whole system.
 
 All get the same tolerance, and are checked against the closed form. The peer is vectorised, and run
 twice: as its manual shows, with an event function for each unit; and in the fastest form that we
-know, with the events folded into one minimum, by RK23 from a given first step.
+know, with the events folded into one minimum, by RK23 from a given first step. Its restarts
+make it far more accurate than asked, so QSS is also shown at a quantum a hundred times finer.
 """
 
 import functools
@@ -19,6 +20,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import devsio as ds
+from benchmarks.harness import print_table
 
 OUTSIDE, CHANGE, END = 32.0, 1000.0, 1500.0
 TOLERANCE = 1e-4
@@ -96,6 +98,7 @@ def with_scipy(units: list[Unit], tuned: bool = False) -> list[float]:
 
 SOLVERS = {
     "devsio qss3": with_qss,
+    "devsio qss3, quantum 1e-6": functools.partial(with_qss, quantum=1e-6),
     "solve_ivp": with_scipy,
     "solve_ivp, tuned": functools.partial(with_scipy, tuned=True),
 }
@@ -130,17 +133,20 @@ def measure(solve, units: list[Unit], repeats: int) -> tuple[float, float]:
 
 def main() -> None:
     print(f"Air conditioners to t={END:g}, tolerance {TOLERANCE:g}: CPU time and largest error")
-    print(f"{'units':>5}  {'solver':<17}{'time':>9}{'per unit':>11}{'error':>8}{'vs qss3':>9}")
+    rows = []
     for count in (100, 1000):
         units, ours = population(count), None
         for name, solve in SOLVERS.items():
             cost, error = measure(solve, units, 1 if ours else 3)
             ours = ours or cost
-            print(
-                f"{count:>5}  {name:<17}{cost:>7.2f} s{cost / count * 1e3:>8.2f} ms"
-                f"{error:>8.0e}{cost / ours:>9.1f}",
-                flush=True,
+            figures = (
+                f"{cost:.2f}",
+                f"{cost / count * 1e3:.2f}",
+                f"{error:.0e}",
+                f"{cost / ours:.1f}",
             )
+            rows.append([count, name, *figures])
+    print_table(["units", "solver", "seconds", "ms a unit", "error (°C)", "times qss3"], rows)
 
 
 if __name__ == "__main__":

@@ -302,8 +302,9 @@ def floored(rates, initial):
 
 
 def test_a_legitimate_floor_quantised_system():
-    result = ds.run(floored({"x": "b", "y": lambda a: -a}, {"x": 4.5, "y": 0.5}), until=0.55)
-    assert sorted(times(result, "a")[1:] + times(result, "b")[1:]) == [1 / 8, 3 / 8, 1 / 2]
+    result = ds.run(floored({"x": "b", "y": lambda a: -a}, {"x": 4.5, "y": 0.5}), until=20)
+    events = sorted(times(result, "a")[1:] + times(result, "b")[1:])
+    assert (events[:3], len(events)) == ([1 / 8, 3 / 8, 1 / 2], 103)
 
 
 @pytest.mark.parametrize(

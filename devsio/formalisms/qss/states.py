@@ -98,9 +98,7 @@ class Computed(Variable):
     """Something that follows a formula of other variables."""
 
     __slots__ = ("dq", "engine", "order", "quantum", "rank", "reach", "reads", "relative", "sample")
-    sample: Sampler
-    reads: Sequence[Variable]
-    role: str
+    role = ""
 
     def __init__(
         self, name: str, value: float, engine: Quantized, rank: int, quantum: float, relative: float
@@ -108,6 +106,8 @@ class Computed(Variable):
         super().__init__(name, value, engine.t)
         self.engine, self.rank, self.order = engine, rank, engine.order
         self.quantum, self.relative = quantum, relative
+        self.reads: Sequence[Variable] = ()
+        self.sample: Sampler
         self.dq = max(quantum, relative * abs(value))
         # Always a power of two, so the states of a Field mostly ask for the same samples.
         self.reach = min(2.0**-10, engine.longest)
@@ -183,10 +183,11 @@ class Output(Computed):
                 heappush(self.engine.agenda, (self.due, self.rank, self))
         sent = getattr(self, "sent", None)
         if isinstance(message, Segment) or isinstance(sent, Segment) or message != sent:
-            self.sent = message
+            self.sent: float = message
             self.engine.mail.append((self.name, message))
 
-    act = update
+    def act(self, t: float) -> None:
+        self.update(t)
 
 
 class State(Computed):

@@ -1,0 +1,1 @@
+# Compiled as it stands: its loops run once for every step.
