@@ -1,15 +1,18 @@
 """What studies gain from a second worker, what a run costs beyond itself, and their memory."""
 
 import logging
+import os
 import tempfile
 import time
+
+import psutil
 
 import devsio as ds
 from benchmarks import harness
 from examples.staffing import bank, measure
 
 RUN_SECONDS, RUNS = 0.05, 200
-SHORT_RUNS, MANY_RUNS = 10_000, 100_000
+SHORT_RUNS, MANY_RUNS = 5000, 100_000
 
 
 @ds.atomic
@@ -21,9 +24,17 @@ def face(result):
     return {"face": result.outputs[0].value}
 
 
+def cpu_seconds():
+    """Of this process and all those under it, living or ended."""
+    living = psutil.Process().children(recursive=True)
+    return sum(os.times()[:4]) + sum(sum(child.cpu_times()[:2]) for child in living)
+
+
 def timed(function, *args, **options):
-    started = time.perf_counter()
-    return function(*args, **options), time.perf_counter() - started
+    """What it returns, the seconds on the wall clock, and the CPU seconds."""
+    cpu, wall = cpu_seconds(), time.perf_counter()
+    returned = function(*args, **options)
+    return returned, time.perf_counter() - wall, cpu_seconds() - cpu
 
 
 def plain_loop(n):
@@ -51,48 +62,50 @@ def local_cluster(folder):
     )
 
 
-def speedups(engines):
-    pilot = min(timed(lambda: measure(ds.run(bank(), 5000, 1)))[1] for _ in range(5))
-    until = round(5000 * RUN_SECONDS / pilot)
-    rows, alone = [], None
-    for name, options in engines.items():
-        study, seconds = timed(ds.replicate, bank, RUNS, until, 1, measure=measure, **options)
-        alone = alone or (study.rows, seconds)
-        assert study.rows == alone[0] and not study.failures
-        rows.append([name, f"{seconds:.2f}", f"{alone[1] / seconds:.2f}"])
-    print(f"{RUNS} runs of {alone[1] / RUNS * 1000:.0f} ms (target for 2 workers: 1.7)\n")
-    harness.print_table(["engine", "seconds", "speed-up"], rows)
+def horizon_of_a_long_run():
+    started = time.process_time()
+    for seed in range(10):
+        measure(ds.run(bank(), 5000, seed))
+    return round(5000 * RUN_SECONDS * 10 / (time.process_time() - started))
 
 
-def overheads(engines, folder):
-    expected, bare = timed(plain_loop, SHORT_RUNS)
-    rows = [["a loop of ds.run", "", f"{bare / SHORT_RUNS * 1e6:.0f}", ""]]
-    for name, options in engines.items():
-        workers = options.get("workers", 2)
-        options = {"seed": 1, "measure": face, **options}
-        _, fixed = timed(ds.replicate, coin, 2, **options)
-        save = f"{folder}/{len(rows)}.jsonl"
-        study, seconds = timed(ds.replicate, coin, SHORT_RUNS, save=save, **options)
-        assert study.values("face") == expected
-        each = (seconds - fixed) * workers / SHORT_RUNS * 1e6
-        rows.append(
-            [name, f"{fixed * 1000:.0f}", f"{each:.0f}", f"{each - bare / SHORT_RUNS * 1e6:.0f}"]
-        )
-    print(f"\n{SHORT_RUNS:,} runs of one event, saved to a file\n")
-    harness.print_table(["engine", "start, ms", "a worker's µs a run", "overhead, µs"], rows)
+def try_engine(until, save, **engine):
+    """Times long runs, the start of a study, and short runs."""
+    short = {"seed": 1, "measure": face, **engine}
+    return (
+        timed(ds.replicate, bank, RUNS, until, 1, measure=measure, **engine),
+        timed(ds.replicate, coin, 2, **short),
+        timed(ds.replicate, coin, SHORT_RUNS, save=save, **short),
+    )
+
+
+def compare_engines(folder):
+    until = horizon_of_a_long_run()
+    expected, _, bare = timed(plain_loop, SHORT_RUNS)
+    found = {
+        "1 worker": try_engine(until, f"{folder}/1.jsonl", workers=1),
+        "2 workers": try_engine(until, f"{folder}/2.jsonl", workers=2),
+    }
+    with local_cluster(folder) as cluster, cluster.get_client() as client:
+        client.run(__import__, "devsio")
+        found["Dask, 2 workers"] = try_engine(until, f"{folder}/dask.jsonl", engine=client)
+    alone, alone_wall, alone_cpu = found["1 worker"][0]
+    speedups, overheads = [], []
+    for name, ((study, wall, cpu), (_, start, start_cpu), (short, _, short_cpu)) in found.items():
+        assert study.rows == alone.rows and not study.failures
+        assert short.values("face") == expected
+        speedups.append([name, f"{wall:.2f}", f"{cpu:.2f}", f"{alone_wall / wall:.2f}"])
+        extra = (short_cpu - start_cpu - bare) / SHORT_RUNS
+        overheads.append([name, f"{start * 1000:.0f}", f"{extra * 1e6:.0f}"])
+    print(f"{RUNS} runs of {alone_cpu / RUNS * 1000:.0f} ms (target for 2 workers: 1.7)\n")
+    harness.print_table(["engine", "seconds", "CPU seconds", "speed-up"], speedups)
+    print(f"\n{SHORT_RUNS:,} saved runs, which take {bare / SHORT_RUNS * 1e6:.0f} µs in a loop\n")
+    harness.print_table(["engine", "start, ms", "more CPU a run, µs"], overheads)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        with local_cluster(folder) as cluster, cluster.get_client() as client:
-            engines = {
-                "1 worker": {"workers": 1},
-                "2 workers": {"workers": 2},
-                "Dask, 2 workers": {"engine": client},
-            }
-            ds.replicate(coin, 20, engine=client)  # its workers import devsio
-            speedups(engines)
-            overheads(engines, folder)
+        compare_engines(folder)
         from benchmarks.studies import many_runs  # by its real name, if this is __main__
 
         rows = []

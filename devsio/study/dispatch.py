@@ -6,7 +6,6 @@ import itertools
 import queue
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
 from typing import TypeAlias
 
 from devsio.study.engines import Batch, Engine
@@ -69,7 +68,11 @@ class Dispatcher:
             except queue.Empty:
                 pass
         jobs = self._away.pop(batch)
-        error = CancelledError() if batch.cancelled() else batch.exception()
+        if batch.cancelled():
+            raise StudyError(
+                "the engine cancelled some runs, so the study stops. Did it shut down?"
+            )
+        error = batch.exception()
         if error is None:
             outcomes, seconds = batch.result()
             self._sink(list(zip(jobs, outcomes, strict=False)))

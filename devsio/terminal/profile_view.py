@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from devsio.terminal.console import KIND_STYLES, MODEL_STYLE
+from devsio.terminal.paths import short_name
 from devsio.terminal.sweep_view import new_table
 from devsio.terminal.text import brief_time, count, safe
 
@@ -43,7 +44,9 @@ def stretches(parallelism: Parallelism, by: Cost, top: int) -> RenderableType:
         table.add_column(name, justify="right")
     for path, start, end, cost in parallelism.path[: top or None]:
         shown = _seconds(cost) if by == "cpu" else _number(cost)
-        table.add_row(Text(safe(path), MODEL_STYLE), brief_time(start), brief_time(end), shown)
+        table.add_row(
+            Text(safe(short_name(path)), MODEL_STYLE), brief_time(start), brief_time(end), shown
+        )
     if 0 < top < len(parallelism.path):
         return Group(table, Text(f"and {len(parallelism.path) - top:,} more", "dim"))
     return table
@@ -54,15 +57,17 @@ def _activities(profile: Profile, by: Cost, top: int) -> Table:
     table = new_table()
     table.collapse_padding = True
     table.add_column("model", overflow="fold")
-    for name in ("internal", "external", "confluent", "sent", "received", "CPU", "critical"):
-        table.add_column(Text(name, KIND_STYLES.get(name, "")), justify="right", no_wrap=True)
+    for kind in ("internal", "external", "confluent"):
+        table.add_column(Text(kind[:3], KIND_STYLES[kind]), justify="right", no_wrap=True)
+    for name in ("sent", "received", "CPU", "critical"):
+        table.add_column(name, justify="right", no_wrap=True)
     ranked = sorted(
         profile.models.values(), key=lambda one: -one.cpu if by == "cpu" else -one.weight
     )
     for one in ranked[: top or None]:
         counts = one.internal, one.external, one.confluent, one.sent, one.received
         table.add_row(
-            Text(safe(one.path), MODEL_STYLE),
+            Text(safe(short_name(one.path)), MODEL_STYLE),
             *(f"{number:,}" for number in counts),
             _seconds(one.cpu),
             f"{shares.get(one.path, 0):.0%}",

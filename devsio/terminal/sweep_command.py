@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="vary a parameter: a,b,c or FIRST:LAST[:STEP]; repeat for a grid")  # fmt: skip
     add("-n", type=int, default=10, help="runs of each scenario (default: 10)")
     add("--until", metavar="TIME", type=loading.time_argument, help="end each run at this time")
-    run_options.add_input_arguments(parser)
+    run_options.add_input_arguments(parser, replay=False)
 
     add = parser.add_argument_group("measuring").add_argument
     add("--measure", metavar="NAME", help="the file's function of a result (default: measure)")
@@ -157,8 +157,6 @@ def _show(study: Study, args: argparse.Namespace) -> None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    if args.replay is not None:
-        raise UsageError("a recording is of one run, with its own seed: use --inputs instead")
     read = [*args.inputs, loading.split_target(args.model)[0]]
     check_writable([args.save, args.csv, args.summary, args.plot], read)
     if args.plot:

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import logging
 import os
 import signal
 import sys
@@ -12,26 +11,18 @@ from pathlib import Path
 
 import dask
 import psutil
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import devsio as ds
+from benchmarks.studies import local_cluster
 from devsio.terminal.cli import main
 from tests.study.models import die, total
 
 
 def run(folder):
     report = {}
-    dask.config.set({"distributed.scheduler.allowed-failures": 0, "temporary-directory": folder})
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        protocol="tcp",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=logging.CRITICAL,
-    )
-    with cluster, Client(cluster) as client:
+    dask.config.set({"distributed.scheduler.allowed-failures": 0})
+    with local_cluster(folder) as cluster, Client(cluster) as client:
         pids = report["workers"] = list(client.run(os.getpid).values())
         report["hosts"] = [
             link.laddr.ip

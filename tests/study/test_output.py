@@ -200,7 +200,7 @@ def test_profile_command(devsio):
     )
     customers = len(ds.run(staffing.bank(), until=50, seed=1).outputs)
     assert f"bank: {2 * customers} transitions to t=50, seed 1, 2 of 2 models active" in printed
-    assert f"bank.arrivals {customers} 0 0 {customers} 0" in printed
+    assert f" arrivals {customers} 0 0 {customers} 0" in printed
     assert "and 1 more model" in printed
     assert f"critical path {customers} 2.00" in printed
     assert printed.endswith(f" {customers}")  # one stretch holds the whole critical path

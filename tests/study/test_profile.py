@@ -157,15 +157,41 @@ def test_the_critical_path_is_the_longest_in_the_graph_of_the_trace(data):
     assert sum(stretch.cost for stretch in found.path) == found.critical
 
 
-def test_counts_agree_with_the_trace_and_the_run_is_unchanged():
-    top, trace = mm1(rate=0.9), []
+@ds.atomic
+async def restless(inp: ds.In, out: ds.Out, *, hires=False):
+    async def talk():
+        for _ in range(40):
+            await ds.sleep(ds.rng().randrange(3))
+            out.send("hello")
+
+    async with ds.open_nursery() as nursery:
+        nursery.start_soon(talk)
+        for _ in range(20):
+            with ds.move_on_after(1):
+                await inp.receive()
+            await ds.wait(inp, timeout=1, emit=[(out, "anyone?")])
+    if hires:
+        structure = ds.structure()
+        helper = structure.add(restless(), name="helper")
+        structure.connect(helper.out, structure.me.inp)
+        await ds.sleep(9)
+        await inp.receive_all()
+        structure.remove(helper)
+
+
+@pytest.mark.parametrize(
+    "top", [mm1(rate=0.9), network([restless(hires=True), restless()], [(0, 1), (1, 0)])]
+)
+def test_counts_agree_with_the_trace_and_the_run_is_unchanged(top):
+    trace = []
     result = ds.run(top, until=200, seed=1, trace=trace.append)
     found = profile(top, until=200, seed=1)
     assert found.by_transitions.sequential == found.result.transitions == result.transitions
     for path, activity in found.models.items():
         own = [transition for transition in trace if transition.path == path]
         kinds = collections.Counter(transition.kind for transition in own)
-        assert (activity.internal, activity.external) == (kinds["internal"], kinds["external"])
+        for kind in ("internal", "external", "confluent"):
+            assert getattr(activity, kind) == kinds[kind]
         assert activity.sent == sum(len(transition.outputs) for transition in own)
         assert activity.received == sum(len(transition.inputs) for transition in own)
 
