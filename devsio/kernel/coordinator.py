@@ -170,8 +170,7 @@ class Coordinator:
     def _let_out(self, task: Task) -> Outside:
         block = task.waitable
         assert isinstance(block, Outside)
-        if task.nursery is not None:
-            self.nursery.start_soon(block.escort, name=task.instance.path)
+        block.hand_to_trio(self.nursery)
         return block
 
     async def _await_block(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextvars import Context
 from time import perf_counter
 from typing import Any
 
@@ -37,6 +38,9 @@ _BETWEEN, _ONLY_SLEEPS, _OUTPUT, _TRANSITION = 0, 1, 2, 3  # how far the round h
 _SLICE = 0.004  # seconds of wall time between checkpoints
 _MAX_STRIDE = 64  # rounds between looks at the wall clock, while those come briskly
 _BRISK = 0.001
+
+# Bound where the compiler cannot see it, because cycle.pxd gives it this function in C.
+globals()["run_in_context"] = Context.run
 
 
 class Kernel(Core):
@@ -113,16 +117,15 @@ class Kernel(Core):
 
                 # 1. Output: sleeps resume, and waits that expire give up their output.
                 self.phase = _ONLY_SLEEPS
-                for timer in due:
-                    if timer is not None:
-                        timer.bucket = None
-                        if timer.state == SLEEPING:
-                            timer.state = READY
-                            self.ready.append(timer)
-                        else:
-                            self.phase = _OUTPUT
-                            timer.expire()
-            if not self.run_ready():
+                timer = due[0] if len(due) == 1 else None
+                if timer is not None and timer.state == SLEEPING:  # the commonest round by far
+                    timer.bucket = None
+                    timer.state = READY
+                    if not self._resume(timer):
+                        return INTERRUPTED
+                else:
+                    self._expire(due)
+            if self.ready and not self.run_ready():
                 return INTERRUPTED  # `phase` says where to take the round up again
 
             if self.phase != _ONLY_SLEEPS or self.mail:
@@ -162,6 +165,17 @@ class Kernel(Core):
             self.task = None
             for watcher in self.watchers:
                 watcher(following)
+
+    def _expire(self, due: list[Any]) -> None:
+        for timer in due:
+            if timer is not None:
+                timer.bucket = None
+                if timer.state == SLEEPING:
+                    timer.state = READY
+                    self.ready.append(timer)
+                else:
+                    self.phase = _OUTPUT
+                    timer.expire()
 
     def _deliver(self) -> None:
         self.task = None
@@ -229,51 +243,61 @@ class Kernel(Core):
         """Run the ready tasks, and those they wake. False if one needs the coordinator first."""
         done = wave_end = waves = 0
         for task in self.ready:
-            done += 1  # noqa: SIM113 (enumerate is slower)
-            self.task = task
-            instance = task.instance
-            if instance.stamp != self.serial:
-                instance.stamp = self.serial
-                self.transitions += 1
-            elif done > wave_end:  # only tasks of one model can wake each other within a phase
+            if done == wave_end:
                 wave_end = len(self.ready)
                 waves += 1
-                if waves > self.max_rounds:
+                if waves > self.max_rounds + 1:
                     raise self.zeno.endless_round(self)
-            if self.monitor is not None:
-                self.monitor.resuming(task)
-            try:
-                if task.state == READY:
-                    task.state = RUNNING
-                    value = task.value
-                    task.value = None
-                    signal = task.context.run(task.send, value)
-                elif task.state == STEPPING:
-                    task.step()
-                    signal = SUSPENDED
-                else:
-                    signal = task.throw_in()
-            except BaseException as error:
-                signal = self._raised(task, error)
-            if instance.scan is not None:
-                instance.scan()
-            if signal is FINISHED:
-                self._model_ended(task)
-                signal = SUSPENDED
-            if self.monitor is not None:
-                self.monitor.suspended(task)
-            if signal is not SUSPENDED or self.host not in self.host_scope:
+            done += 1  # noqa: SIM113 (enumerate is slower)
+            if not self._resume(task):
                 del self.ready[:done]
-                self.interruption = (task, signal)
                 return False
         self.ready = []
         return True
 
+    def _resume(self, task: Task) -> bool:
+        """Run ``task`` to its next wait. False if it needs the coordinator."""
+        self.task = task
+        instance = task.instance
+        if instance.stamp != self.serial:
+            instance.stamp = self.serial
+            self.transitions += 1
+        if self.monitor is not None:
+            self.monitor.resuming(task)
+        try:
+            if task.state == READY:
+                task.state = RUNNING
+                value = task.value
+                task.value = None
+                signal = run_in_context(task.context, task.send, value)  # type: ignore[name-defined]  # noqa: F821
+            elif task.state == STEPPING:
+                task.step()
+                signal = SUSPENDED
+            else:
+                signal = task.throw_in()
+        except BaseException as error:
+            signal = self._raised(task, error)
+        if instance.scan is not None:
+            instance.scan()
+        if signal is FINISHED:
+            self._model_ended(task)
+            signal = SUSPENDED
+        if self.monitor is not None:
+            self.monitor.suspended(task)
+        if signal is SUSPENDED and self.host in self.host_scope:
+            return True
+        self.interruption = (task, signal)
+        return False
+
     def _raised(self, task: Task, error: BaseException) -> object:
-        """A nursery's task ended, or an output or transition function failed."""
-        if task.nursery is None or task.coro.cr_frame is not None:
+        """A task's function ended, or an output or transition function failed."""
+        if task.coro is None or task.send.__self__.cr_frame is not None:
             raise model_error(task, error)
         failure = None if type(error) is StopIteration else error
+        if task.nursery is None:
+            signal = task.context.run(task.coro.send, None)  # its host goes back to trio
+            task.value = failure
+            return signal
         if task.state != RUNNING:
             failure = failure or forgotten_await(task)
             task.withdraw()

@@ -28,7 +28,11 @@ async def host_function(instance: Instance, model: Any) -> None:
     task = instance.task = Task(instance, host.coro, host.context)
     try:
         await temporarily_detach_coroutine_object(never_abort)
-        await model._call(instance.ports)
+        function = model._call(instance.ports)
+        # The kernel resumes the function itself, sparing this frame. If it ends that way, this
+        # await fails as a reuse, and the kernel puts the true outcome in `task.value`.
+        task.send = function.send
+        await function
     except BaseException as error:
         task.value = error
     instance.host = None

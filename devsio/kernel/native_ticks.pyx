@@ -5,6 +5,7 @@ Nothing overflows: a time that does not fit is declined, and the run moves to th
 """
 
 from cpython.list cimport PyList_GET_ITEM
+from cpython.object cimport PyObject
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.float cimport LDBL_EPSILON
 from libc.math cimport fma, rint
@@ -16,7 +17,7 @@ from devsio.time.rational cimport Time, from_ratio
 from math import gcd
 
 from devsio.kernel.ticks import TickAgenda
-from devsio.kernel.timer import FINEST_DIGITS, negative_delay, sweep
+from devsio.kernel.timer import FINEST_DIGITS, negative_delay
 from devsio.time.rational import SymbolicTime, as_time
 
 
@@ -25,11 +26,14 @@ cdef extern from *:
     void prefetch "__builtin_prefetch"(void*)
     bint product_overflows "__builtin_mul_overflow"(Ticks, Ticks, Ticks*)
 
+# A chain of timers that were set one after another for the same instant.
 cdef struct Entry:
     Ticks due
-    uint64_t order  # several buckets may share an instant
-    Py_ssize_t index  # in `buckets`, a list, so that the garbage collector sees the timers
-    void* first  # its first timer, only ever as a hint to the cache
+    uint64_t order  # several chains may share an instant
+    Py_ssize_t first  # a slot
+
+cdef enum:
+    END = -1
 
 cdef Ticks ONE = 1
 cdef Ticks ROOM = ONE << 126  # the clock and each delay stay below it, so their sum fits
@@ -60,16 +64,19 @@ cdef class NativeAgenda(Agenda):
     cdef Entry* heap
     cdef Py_ssize_t size, capacity, slack
     cdef uint64_t order
-    cdef Ticks now, last, newest_due, ticks_in_unit
+    cdef Ticks now, last, ticks_in_unit
     cdef Ticks[23] units  # ticks in the 15th digit of a float, by decade
     cdef object scale
     cdef Time now_time
-    cdef list buckets, newest
-    cdef Py_ssize_t* vacant  # indices of `buckets`; the first len(buckets) - size are free
+    cdef list timers  # by slot, None if cancelled; a list, so that the collector sees them
+    cdef Py_ssize_t* following  # by slot: the next one in its chain, or in the free chain
+    cdef Py_ssize_t free, newest  # the first free slot; the end of the chain that may grow
+    cdef Ticks newest_due
 
     def __init__(self):
         Agenda.__init__(self)
-        self.buckets = []
+        self.timers = []
+        self.free = self.newest = END
         self.slack = 64
         self.last = NO_LIMIT
         self.scale = 1
@@ -77,7 +84,7 @@ cdef class NativeAgenda(Agenda):
 
     def __dealloc__(self):
         PyMem_Free(self.heap)
-        PyMem_Free(self.vacant)
+        PyMem_Free(self.following)
 
     cpdef object time(self):
         if self.now_time is None:
@@ -129,39 +136,15 @@ cdef class NativeAgenda(Agenda):
             ticks = self.ticks_in(exact)
         if ticks >= ROOM or self.now + ticks >= ROOM:
             return False
-        ticks += self.now
-        if self.newest is not None and ticks == self.newest_due:
-            timer.slot = len(self.newest)
-            self.newest.append(timer)
-        else:
-            timer.slot = 0
-            self.newest = [timer]
-            self.newest_due = ticks
-            self.push(ticks, self.newest)
-        timer.bucket = self.newest
+        self.insert(self.now + ticks, timer)
         return True
 
     cpdef cancel(self, Timer timer):
-        cdef Py_ssize_t position, count = self.size
-        cdef Entry entry
         timer.bucket[timer.slot] = None
         timer.bucket = None
         self.slack -= 1
-        if self.slack:
-            return
-        self.slack = 64 + sweep([bucket for bucket in self.buckets if bucket is not None])
-        self.newest = None
-        self.size = 0
-        vacant = len(self.buckets) - count
-        for position in range(count):
-            entry = self.heap[position]
-            if self.buckets[entry.index]:
-                self.size += 1
-                self.sift_up(self.size - 1, entry)
-            else:
-                self.buckets[entry.index] = None
-                self.vacant[vacant] = entry.index
-                vacant += 1
+        if not self.slack:
+            self.sweep()
 
     cpdef bint limit(self, object horizon) except -1:
         cdef Ticks ticks = NO_LIMIT
@@ -175,19 +158,28 @@ cdef class NativeAgenda(Agenda):
         return True
 
     cpdef object peek(self):
-        return from_ratio(as_int(self.heap[0].due), self.scale) if self.drop_dead() else None
+        self.drop_cancelled()
+        return from_ratio(as_int(self.heap[0].due), self.scale) if self.size else None
 
     cpdef list advance(self):
-        if not self.drop_dead() or self.heap[0].due > self.last:
+        self.drop_cancelled()
+        if not self.size or self.heap[0].due > self.last:
             return None
         self.now = self.heap[0].due
         self.now_time = None
-        cdef list due = self.pop()
-        while self.size and self.heap[0].due == self.now:
-            due.extend(self.pop())
-        if self.size:  # the next round's objects can load while this one runs
-            prefetch(PyList_GET_ITEM(self.buckets, self.heap[0].index))
-            prefetch(self.heap[0].first)
+        cdef Py_ssize_t slot = self.heap[0].first
+        cdef list due = [self.timers[slot]]
+        slot = self.release(slot)
+        while True:
+            while slot != END:
+                due.append(self.timers[slot])
+                slot = self.release(slot)
+            self.pop()
+            if not self.size or self.heap[0].due != self.now:
+                break
+            slot = self.heap[0].first
+        if self.size:  # the next round's timer can load while this round runs
+            prefetch(PyList_GET_ITEM(self.timers, self.heap[0].first))
         return due
 
     def skip_to_limit(self):
@@ -195,17 +187,18 @@ cdef class NativeAgenda(Agenda):
         self.now_time = None
 
     def entries(self):
-        cdef Py_ssize_t position
-        rows = [
-            (as_int(self.heap[position].due), self.heap[position].order, self.heap[position].index)
+        cdef Py_ssize_t position, slot
+        chains = [
+            (as_int(self.heap[position].due), self.heap[position].order, self.heap[position].first)
             for position in range(self.size)
         ]
-        return iter([
-            (from_ratio(due, self.scale), timer)
-            for due, _, index in sorted(rows)
-            for timer in self.buckets[index]
-            if timer is not None
-        ])
+        found = []
+        for due, _, slot in sorted(chains):
+            while slot != END:
+                if self.timers[slot] is not None:
+                    found.append((from_ratio(due, self.scale), self.timers[slot]))
+                slot = self.following[slot]
+        return iter(found)
 
     def widened(self):
         return self.move_into(TickAgenda(self.time()))
@@ -235,7 +228,7 @@ cdef class NativeAgenda(Agenda):
         self.scale *= factor
         self.ticks_in_unit = as_ticks(self.scale)
         self.now *= times
-        self.newest = None
+        self.newest = END
         if self.last != NO_LIMIT:
             self.last *= times
         for position in range(self.size):
@@ -244,48 +237,76 @@ cdef class NativeAgenda(Agenda):
             self.units[position] = as_ticks(self.scale // int(SHIFTS[position]))
         return True
 
-    cdef bint drop_dead(self) except -1:
-        """Drop leading buckets of cancelled timers. False if no timer is left."""
-        while self.size:
-            for timer in <list>self.buckets[self.heap[0].index]:
-                if timer is not None:
-                    return True
-            self.pop()
-        return False
-
-    cdef int push(self, Ticks due, list bucket) except -1:
-        cdef Entry entry
-        cdef Py_ssize_t free = len(self.buckets) - self.size
-        if free:
-            entry.index = self.vacant[free - 1]
-            self.buckets[entry.index] = bucket
-        else:
-            if self.size == self.capacity:
+    cdef int insert(self, Ticks due, Timer timer) except -1:
+        cdef Py_ssize_t slot = self.free
+        if slot == END:
+            slot = len(self.timers)
+            if slot == self.capacity:
                 self.grow()
-            entry.index = self.size
-            self.buckets.append(bucket)
-        self.order += 1
-        entry.due, entry.order, entry.first = due, self.order, <void*>PyList_GET_ITEM(bucket, 0)
-        self.size += 1
-        self.sift_up(self.size - 1, entry)
+            self.timers.append(timer)
+        else:
+            self.free = self.following[slot]
+            self.timers[slot] = timer
+        timer.bucket, timer.slot = self.timers, slot
+        self.following[slot] = END
+        if self.newest != END and due == self.newest_due:
+            self.following[self.newest] = slot
+        else:
+            self.order += 1
+            self.size += 1
+            self.sift_up(self.size - 1, Entry(due, self.order, slot))
+        self.newest, self.newest_due = slot, due
         return 0
 
-    cdef list pop(self):
-        cdef Py_ssize_t index = self.heap[0].index, hole = 0, child = 1
-        cdef list bucket = self.buckets[index]
-        if bucket is self.newest:
-            self.newest = None
-        self.buckets[index] = None
-        self.vacant[len(self.buckets) - self.size] = index
-        self.size -= 1
-        while child < self.size:
-            if child + 1 < self.size:
-                child += precedes(&self.heap[child + 1], &self.heap[child])
-            self.heap[hole] = self.heap[child]
+    cdef inline Py_ssize_t release(self, Py_ssize_t slot) except -2:
+        """Free a slot, and return the one that followed it."""
+        cdef Py_ssize_t following = self.following[slot]
+        self.timers[slot] = None
+        self.following[slot] = self.free
+        self.free = slot
+        if slot == self.newest:
+            self.newest = END
+        return following
+
+    cdef inline Py_ssize_t skip_cancelled(self, Py_ssize_t slot) except -2:
+        while slot != END and PyList_GET_ITEM(self.timers, slot) == <PyObject*>None:
+            slot = self.release(slot)
+        return slot
+
+    cdef inline int drop_cancelled(self) except -1:
+        """Leave a live timer at the front, if there is any."""
+        while self.size:
+            self.heap[0].first = self.skip_cancelled(self.heap[0].first)
+            if self.heap[0].first != END:
+                break
+            self.pop()
+        return 0
+
+    cdef int sweep(self) except -1:
+        cdef Py_ssize_t position, slot, chains = self.size
+        cdef Entry entry
+        self.size, self.slack = 0, 64
+        for position in range(chains):
+            entry = self.heap[position]
+            entry.first = slot = self.skip_cancelled(entry.first)
+            while slot != END:
+                self.slack += 1
+                self.following[slot] = self.skip_cancelled(self.following[slot])
+                slot = self.following[slot]
+            if entry.first != END:
+                self.size += 1
+                self.sift_up(self.size - 1, entry)
+        return 0
+
+    cdef void pop(self) noexcept:
+        cdef Entry* heap = self.heap
+        cdef Py_ssize_t hole = 0, child = 1, size = self.size - 1
+        self.size = size
+        while child < size:  # child + 1 may be the last entry, which has just been cut off
+            child += precedes(&heap[child + 1], &heap[child]) & (child + 1 < size)
+            heap[hole] = heap[child]
             hole, child = child, 2 * child + 1
-        if self.size:
-            self.sift_up(hole, self.heap[self.size])
-        return bucket
+        self.sift_up(hole, heap[size])
 
     cdef void sift_up(self, Py_ssize_t hole, Entry entry) noexcept:
         while hole and precedes(&entry, &self.heap[(hole - 1) >> 1]):
@@ -299,9 +320,9 @@ cdef class NativeAgenda(Agenda):
         if memory == NULL:
             raise MemoryError
         self.heap = <Entry*>memory
-        memory = PyMem_Realloc(self.vacant, capacity * sizeof(Py_ssize_t))
+        memory = PyMem_Realloc(self.following, capacity * sizeof(Py_ssize_t))
         if memory == NULL:
             raise MemoryError
-        self.vacant = <Py_ssize_t*>memory
+        self.following = <Py_ssize_t*>memory
         self.capacity = capacity
         return 0

@@ -51,10 +51,9 @@ class Outside(Waitable):
         task.state = AWAY
         task.waitable = self
         AWAY_TASK.set(task)
+        await result(LEAVING)  # the coordinator goes on with `hand_to_trio`
         if task.nursery is None:
-            await reattach_detached_coroutine_object(task.instance.host, LEAVING)
-        else:
-            await result(LEAVING)  # the coordinator finds it a trio task: see `escort`
+            await reattach_detached_coroutine_object(task.instance.host, None)
         self.scope.__enter__()
 
     @enable_ki_protection
@@ -88,7 +87,15 @@ class Outside(Waitable):
     def __exit__(self, *details: object) -> None: ...
 
     @enable_ki_protection
-    async def escort(self) -> None:
+    def hand_to_trio(self, nursery: trio.Nursery) -> None:
+        assert self.task is not None
+        if self.task.nursery is None:
+            self.task.context.run(self.task.coro.send, None)
+        else:
+            nursery.start_soon(self._escort, name=self.task.instance.path)
+
+    @enable_ki_protection
+    async def _escort(self) -> None:
         """Run the block of a nursery's task, which has no trio task of its own."""
         assert self.task is not None
         run, coro = self.task.context.run, self.task.coro

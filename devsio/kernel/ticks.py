@@ -65,7 +65,8 @@ class TickAgenda(Agenda):
             shifted = delay * _SHIFTS[decade]
             digits = shifted + _ROUNDER - _ROUNDER
             # The product was rounded, which can mislead only if it landed on a half.
-            if -0.5 < digits - shifted < 0.5:
+            error = digits - shifted
+            if error * error < 0.25:
                 ticks = floor(digits) * self.units[decade]
             elif shifted > 0.0:
                 ticks = _exact_digits(delay, decade) * self.units[decade]
@@ -88,12 +89,12 @@ class TickAgenda(Agenda):
             if ticks < 0:
                 return False
         due = self.now + ticks
-        if due not in self.buckets:
-            timer.bucket = self.buckets[due] = [timer]
+        alone: list[Timer | None] = [timer]
+        timer.bucket = bucket = self.buckets.setdefault(due, alone)
+        if bucket is alone:
             timer.slot = 0
             heappush(self.heap, due)
         else:
-            timer.bucket = bucket = self.buckets[due]
             timer.slot = len(bucket)
             bucket.append(timer)
         return True

@@ -4,7 +4,7 @@ from devsio.kernel.ports cimport In, Out
 from devsio.kernel.tasks cimport Core, Task, Waitable, current_task
 
 cdef int EXPIRED, RUNNING, SLEEPING, UNAWAITED, WAITING
-cdef object at_once, result, _suspension, _running_core, _ONE_SUSPENSION
+cdef object at_once, result, _suspension, _running_core, _NO_RUN, _ONE_SUSPENSION
 
 cdef class _Suspension:
     pass

@@ -21,12 +21,14 @@ from devsio.kernel.signals import (
     result,
 )
 from devsio.kernel.tasks import CORE, Core, Task, Waitable, calling_task, current_task
+from devsio.kernel.timer import Agenda
 from devsio.model.ports import check_name
 from devsio.time.rational import INFINITY, ZERO, Time, TimeLike, as_time
 
 Outputs: TypeAlias = Iterable[tuple[Out[Any], Any]]
 
 _running_core = CORE.get
+_NO_RUN = Core(Agenda(), 0)  # has no running task
 _ONE_SUSPENSION = (SUSPENDED,)
 
 
@@ -52,13 +54,13 @@ def now() -> Time:
 
 def sleep(delay: TimeLike) -> Awaitable[None]:
     """Wait for ``delay``. A delay of 0 ends in the next round."""
-    core: Core | None = _running_core(None)
-    task = None if core is None else core.task
+    core: Core = _running_core(_NO_RUN)
+    task = core.task
     if task is None or task.state != RUNNING or task.cancelled:
         task = current_task("ds.sleep()")
         task.check("ds.sleep()")
-    if not task.core.agenda.after(delay, task):
-        task.core.schedule(delay, task)
+    if not core.agenda.after(delay, task):
+        core.schedule(delay, task)
     task.state = SLEEPING
     task.delay = delay
     return _suspension
@@ -81,8 +83,8 @@ def sleep_forever() -> Awaitable[NoReturn]:
 
 def rng() -> Random:
     """This model's own random stream, which depends on the run's seed and its path alone."""
-    core: Core | None = _running_core(None)
-    task = None if core is None else core.task
+    core: Core = _running_core(_NO_RUN)
+    task = core.task
     if task is None:
         task = calling_task("ds.rng()")
     instance = task.instance
