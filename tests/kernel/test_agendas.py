@@ -78,7 +78,8 @@ def test_floats_become_the_nearest_decimal_of_15_digits(kind):
         values += [math.nextafter(power, 0), power, math.nextafter(power, math.inf)]
     agenda = kind()
     for value in values:
-        assert agenda.after(value, timer := Timer())
+        timer = Timer()
+        assert agenda.after(value, timer)
         assert agenda.peek().as_fraction() == exactly(value) == ds.Time(value).as_fraction()
         agenda.cancel(timer)
 
