@@ -49,10 +49,13 @@ def measure(model):
 
 
 def main() -> None:
+    service = ds.between(1.5, 2.5)
     models = {
         "processor": processor(service=2),
-        "processor, uncertain service too": processor(service=ds.between(1.5, 2.5)),
+        "processor, uncertain service too": processor(service=service),
         "preempting processor": processor(service=2, preempts=True),
+        # Its finishing times are sums of several variables, which takes linear programming.
+        "preempting, uncertain service too": processor(service=service, preempts=True),
     }
     header = ["model", "plain runs (s)", "explore (s)", "ratio", "with all intervals and witnesses"]
     print_table(header, [[name, *measure(model)] for name, model in models.items()])

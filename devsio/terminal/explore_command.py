@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--until", type=time_argument, metavar="TIME", help="default: until nothing is due"
     )
-    run_options.add_input_arguments(parser)
+    run_options.add_input_arguments(parser, replay=False)
     add = parser.add_argument_group("uncertainty").add_argument
     add(
         "--input",
@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PORT[=VALUE]@TIME",
         help="one input, at a time such as 5, [1,3), 5±0.1 or 5+-0.1; may be repeated",
     )
+    add("--replay", metavar="FILE", help="take the seed and the inputs from a recording")
     add("--jitter", type=time_argument, metavar="TIME", help="move every input by up to this much")
     add("--in-order", action="store_true", help="inputs on one port never overtake each other")
     for name, default in (("branches", 10_000), ("depth", 1000), ("instants", 100_000)):
@@ -84,8 +85,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    if args.check:
-        raise UsageError("--check compares one run with its recording. Here, use --property")
     module = loading.load_module(loading.split_target(args.model)[0])
     model = loading.build(loading.builder_in(module, args.model, args.settings))
     functions = [name for name, it in vars(module).items() if callable(it) and name[0] != "_"]

@@ -32,7 +32,7 @@ class FloatCheck:
         """Complain unless ``value`` is a short decimal. ``path`` is the model that used it."""
         if not math.isfinite(value) or float(f"{value:.{SHORT_DIGITS}g}") == float(f"{value:.15g}"):
             return
-        place = calling_line()
+        place = ("outside any model", 0) if path is None else calling_line()
         if place in self._warned:
             return
         message = f"the float {value!r} is not a short decimal, so it was rounded to {value:.15g}"

@@ -30,6 +30,9 @@ class Witness(list[tuple[Time, str, Any]]):
         self.values = {name: Time(value) for name, value in (values or {}).items()}
         self.seed = seed
 
+    def __bool__(self) -> bool:
+        return bool(len(self) or self.values)
+
     def __repr__(self) -> str:
         values = {name: str(value) for name, value in self.values.items()}
         return f"Witness({list(self)!r}, values={values}, seed={self.seed})"

@@ -3,6 +3,9 @@
 import math
 
 import devsio as ds
+from examples import gpt
+
+Processor = gpt.Processor
 
 
 @ds.atomic
@@ -18,29 +21,6 @@ async def processor(jobs: ds.In[object], done: ds.Out[object], *, service):
             sigma -= wake.elapsed
         if wake.bag and job is None:
             job, sigma = wake.bag[jobs][0], service
-
-
-class Processor(ds.Atomic):
-    inputs, outputs = ("jobs",), ("done",)
-
-    def __init__(self, service):
-        self.service = service
-
-    def initial(self):
-        return None, math.inf
-
-    def time_advance(self, state):
-        return state[1]
-
-    def output(self, state):
-        return [("done", state[0])]
-
-    def internal(self, state):
-        return self.initial()
-
-    def external(self, state, elapsed, bag):
-        job, sigma = state
-        return (bag["jobs"][0], self.service) if job is None else (job, sigma - elapsed)
 
 
 class Generator(ds.Atomic):

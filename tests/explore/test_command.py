@@ -105,7 +105,6 @@ def test_failures_are_drawn_and_text_stays_text(capsys, tmp_path):
         (["--at", "sign"], "NAME@TIME"),
         (["--property", "lihgt"], "Did you mean 'light'"),
         (["--branch", "7"], "no branch 7"),
-        (["--check"], "--property"),
         (["--inputs", "absent.csv"], "absent.csv"),
     ],
 )

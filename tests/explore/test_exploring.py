@@ -2,6 +2,7 @@ import asyncio
 import itertools
 import math
 import random
+import tracemalloc
 
 import attrs
 import pytest
@@ -220,6 +221,16 @@ def test_thousands_of_inputs_are_no_burden_where_few_overlap():
     tree = ds.explore(echo(), inputs=inputs, jitter=0.1)
     assert [len(branch.outputs) for branch in tree.branches] == [2000] * 3
     assert tree.branches[2].replay().outputs[999].value == 1000.1
+
+
+def test_a_long_chain_of_overlapping_inputs_takes_little_memory():
+    inputs = [(time, "jobs", time) for time in range(1, 401)]
+    tracemalloc.start()
+    tree = ds.explore(echo(), inputs=inputs, jitter=0.6, in_order=True, max_branches=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(tree.branches[0].forks) == 399
+    assert peak < 100e6  # a full matrix of bounds at each fork would take ten times that
 
 
 class TestLimits:

@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 
 import devsio as ds
@@ -86,6 +88,17 @@ def test_values_that_are_times_come_as_intervals():
     assert tree.possible("done", 2, default="nothing") == ["nothing", ds.Interval(10, 20)]
 
 
+def test_an_exact_time_joins_the_interval_that_it_touches():
+    @ds.atomic
+    async def capped(out: ds.Out[object]):
+        out.send(min(ds.Time(2), ds.between(1, 3)))
+
+    found = ds.explore(capped()).possible("out", 0)
+    assert found == [ds.Interval(1, 2)]
+    assert found.witnesses[0]
+    assert ds.run(capped(), inputs=found.witnesses[0]).outputs[0].value in found[0]
+
+
 def test_a_property_that_holds(tree):
     verdict = tree.check(lambda branch: branch.outputs[0].time < 13)
     assert verdict
@@ -154,6 +167,7 @@ def test_outside_a_question_times_answer_only_what_is_certain(tree):
     assert 12 <= first < 13
     assert first != 12.5
     assert 12.5 in first
+    assert pickle.loads(pickle.dumps(first)) == ds.Interval(12, 13, high_open=True)
     assert f"{first:.1f}" == "[12.0, 13.0)"
     assert float(tree.branches[0].time) == 60
     assert tree.branches[0].interval(ds.Time(2)) == ds.Interval(2, 2)

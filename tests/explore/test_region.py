@@ -1,12 +1,17 @@
 """The region's two solvers against Fourier-Motzkin elimination, which is slow but plainly right."""
 
+import itertools
+import math
+import random
 from fractions import Fraction
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import devsio as ds
 from devsio.study.exploration.region import Region
+from devsio.study.exploration.zone import SHIFT, Zone, ticks
 from devsio.time.combination import ABOVE, BELOW, TIED
 
 SIZE = 3
@@ -78,3 +83,34 @@ def test_signs_bounds_and_points_are_exact(boxes, chained, general, data):
     for weights, constant, strict in system:
         total = constant + sum(w * x for w, x in zip(weights, point, strict=True))
         assert total < 0 if strict else total <= 0
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_sparse_zone_agrees_with_floyd_warshall_and_leaves_its_original_alone(seed):
+    rng, zone = random.Random(seed), Zone()
+    matrix, history = {(None, None): 0}, []
+
+    def bound():
+        return (rng.randint(-2, 6) << SHIFT) - rng.randint(0, 1)
+
+    for _ in range(30):
+        history.append((zone, dict(matrix)))
+        zone, places = zone.copy(1), [None, *range(len(zone))]
+        if len(zone) < 2 or (len(zone) < 7 and rng.random() < 0.3):
+            origin, new, most = rng.choice(places), len(zone), bound()
+            least = (rng.randint(1, 6) << SHIFT) - (ticks(most) << SHIFT)
+            zone.add_variable(origin, most, least)
+            matrix |= {(new, origin): most, (origin, new): least, (new, new): 0}
+            places.append(new)
+        else:
+            (first, second), most = rng.sample(places, 2), bound()
+            if rng.random() < 0.1:  # a tie
+                most = -(ticks(matrix[second, first]) << SHIFT)
+            if most + matrix[second, first] >= 0:
+                zone.require(first, second, most)
+                matrix[first, second] = min(matrix[first, second], most)
+        for via, a, b in itertools.product(places, repeat=3):
+            onward = matrix.get((a, via), math.inf) + matrix.get((via, b), math.inf)
+            matrix[a, b] = min(matrix.get((a, b), math.inf), onward)
+    for zone, matrix in history:
+        assert all(zone.bound(a, b) == least for (a, b), least in matrix.items() if a != b)

@@ -95,7 +95,8 @@ class Branch:
         Where that varies within the branch, it can be asked only in ``tree.check``.
         """
         plan, time = self._run.plan, as_time(time)
-        if not isinstance(time, UncertainTime) and (time < 0 or time > (plan.until or time)):
+        last = time if plan.until is None else plan.until
+        if not isinstance(time, UncertainTime) and not 0 <= time <= last:
             raise TimeError(
                 f"t={time} is outside the exploration, which runs from 0 to {plan.until}"
             )

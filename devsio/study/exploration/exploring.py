@@ -133,9 +133,10 @@ async def _confirm_failure(plan: Plan, branch: Branch, error: ModelError | ZenoE
     frames = traceback.extract_tb((error.__cause__ or error).__traceback__)
     places = [(it.filename, it.lineno or 0) for it in frames if is_users(it.filename)]
     file, line = places[-1] if places else ("", 0)
+    place = f"{file}, line {line}" if file else "the model"
     raise UncertainTimeError(
-        f"{f'{file}, line {line}' if file else 'the model'} cannot take an uncertain time, or is not "
-        f"deterministic: a plain run with the same timings does not fail like this. {error}",
+        f"{place} cannot take an uncertain time (or is not deterministic): a plain run with the "
+        f"same timings does not fail, but here {error}",
         file,
         line,
     ) from error

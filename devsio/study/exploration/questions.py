@@ -7,6 +7,8 @@ explored in its turn, by the same search, so each answer comes with the exact ti
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from copy import copy
+from functools import partial
 from typing import Any
 
 import attrs
@@ -128,25 +130,34 @@ def possible(
         return () if branch.cut and branch.time <= time else (branch.at(name, time, default),)
 
     found = Possibilities(complete)
-    spans: list[tuple[Interval, Branch, Path]] = []
+    spans: list[tuple[Interval, Callable[[], Witness]]] = []
     for branch in branches:
         for values, path in pieces(branch, value_in):
             for value in values:
                 value = branch._space.within(path.region, value) if _has_times(value) else value
                 if isinstance(value, UncertainTime):
-                    spans.append((value.interval, branch, path))
+                    spans.append((value.interval, partial(branch._witness_in, path.region)))
                 elif not any(_alike(value, known) for known in found):
                     found.append(value)
                     found.witnesses.append(branch._witness_in(path.region))
-    if spans:  # exact times join the intervals that they touch
-        exact = [it for it in zip(found, found.witnesses, strict=True) if isinstance(it[0], Time)]
-        others = [it for it in zip(found, found.witnesses, strict=True) if it not in exact]
-        points = [Interval(time, time) for time, _ in exact]
-        for span in union([span for span, _, _ in spans] + points):
-            inside = (b._witness_in(p.region) for it, b, p in spans if union([span, it]) == [span])
-            others.append((span, next(inside, None) or next(w for t, w in exact if t in span)))
-        found[:], found.witnesses = [it[0] for it in others], [it[1] for it in others]
+    if spans:
+        _add_intervals(found, spans)
     return found
+
+
+def _add_intervals(
+    found: Possibilities, spans: list[tuple[Interval, Callable[[], Witness]]]
+) -> None:
+    """Exact times that were found join the intervals that they touch."""
+    for index in reversed(range(len(found))):
+        if isinstance(time := found[index], Time):
+            del found[index]
+            spans.append((Interval(time, time), partial(copy, found.witnesses.pop(index))))
+    for merged in union(span for span, _ in spans):
+        found.append(merged)
+        found.witnesses.append(
+            next(make() for it, make in spans if union([merged, it]) == [merged])
+        )
 
 
 def _has_times(value: Any) -> bool:

@@ -1,23 +1,20 @@
 """The values that a branch's variables can still take: a convex region, decided exactly.
 
-Nearly every comparison of two instants bounds a difference of two variables. Those are kept as a
-closed matrix of bounds, which answers at once. Any other needs linear programming.
+Nearly every comparison of two instants bounds a difference of two variables, which a ``Zone``
+answers at once. Any other needs linear programming.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from fractions import Fraction
-from math import gcd, lcm
+from math import lcm
 
-from devsio.study.exploration.simplex import Inequality, maximum
+from devsio.study.exploration.simplex import Simplex
+from devsio.study.exploration.zone import SHIFT, STRICT, Zone, ticks
 from devsio.time.combination import ABOVE, BELOW, TIED, Terms, scaled
 from devsio.time.interval import Interval, plain_point
 from devsio.time.rational import ZERO, Time, from_ratio
-
-# A bound of the matrix is (ticks << _SHIFT) - 1 if strict. Sums along a path then stay in order.
-_SHIFT = 32
-_STRICT = (1 << _SHIFT) - 1
 
 Bound = tuple[int, int, bool]  # numerator, denominator, never attained
 
@@ -25,39 +22,30 @@ Bound = tuple[int, int, bool]  # numerator, denominator, never attained
 class Region:
     """Never empty and never changed: narrowing it or adding a variable gives another."""
 
-    __slots__ = ("_boxes", "_general", "_places", "_rows", "_scale", "_solved", "_stated")
+    __slots__ = ("_general", "_scale", "_solved", "_stated", "_vertices", "_zone")
 
     def __init__(self) -> None:
         self._scale = 1  # ticks in a unit of time
-        self._boxes: list[tuple[int, int]] = []  # as declared: bounds on x and on -x
-        # Only variables that are constrained have a place in the matrix, whose place 0 is zero.
-        self._places: dict[int, int] = {}
-        self._rows: list[list[int]] = [[0]]  # [i][j] bounds x_i - x_j
-        self._stated: tuple[tuple[Terms, Time, bool], ...] = ()  # each of several variables
-        self._general = False  # whether any of them is not in the matrix
+        self._zone = Zone()
+        self._stated: tuple[tuple[Terms, Time, bool], ...] = ()  # all: constant + terms <= 0
+        self._general = False  # whether any of them is not in the zone
         self._solved: dict[Terms, Bound] = {}
-
-    def __len__(self) -> int:
-        return len(self._boxes)
+        # A simplex, its scale, how many of `_stated` it has, and whether it is this region's own.
+        self._vertices: list[tuple[Simplex, int, int, bool]] = [(Simplex(), 1, 0, False)] * 2
 
     def with_variables(self, intervals: Iterable[Interval]) -> Region:
         """The region with a further, independent variable for each interval."""
         intervals = list(intervals)
         region = self._copy(*[end for it in intervals for end in (it.low, it.high)])
-        region._boxes = region._boxes + [
-            (region._encoded(it.high, it.high_open), region._encoded(-it.low, it.low_open))
-            for it in intervals
-        ]
+        for it in intervals:
+            region._zone.add_variable(None, *region._ends(it))
         return region
 
     def with_later_variable(self, origin: int, delay: Interval) -> Region:
         """The region with a further variable, which is ``delay`` more than ``origin``."""
         region = self._copy(delay.low, delay.high)
-        most = region._encoded(delay.high, delay.high_open)
-        least = region._encoded(-delay.low, delay.low_open)
-        new, place = len(self._boxes), region._place(origin)
-        region._link(new, place, most, least)
-        region._boxes = [*region._boxes, (region._rows[-1][0], region._rows[0][-1])]
+        new = len(self._zone)
+        region._zone.add_variable(origin, *region._ends(delay))
         region._stated += (
             (((origin, -1), (new, 1)), -delay.high, delay.high_open),
             (((origin, 1), (new, -1)), delay.low, delay.low_open),
@@ -67,21 +55,26 @@ class Region:
     def signs(self, terms: Terms, constant: Time) -> int:
         """The signs that ``constant + terms`` takes somewhere in the region, as bits."""
         negated = _negated(terms)
-        # The matrix alone describes a larger region, which is often enough to go by.
-        high, low = self._by_matrix(terms), self._by_matrix(negated)
+        # The zone alone describes a larger region, which is often enough to go by.
+        high, low = self._by_zone(terms), self._by_zone(negated)
         if high is not None and low is not None:
             signs = _signs(high, low, constant)
             if not self._general or not signs & (signs - 1):
                 return signs
-        return _signs(self._solve(terms), self._solve(negated), constant)
+        high = self._solve(terms)
+        if _is_below(high, constant):
+            return BELOW
+        return _signs(high, self._solve(negated), constant)
 
     def interval(self, terms: Terms, constant: Time = ZERO) -> Interval:
         """The values that ``constant + terms`` takes."""
         if not terms:
             return Interval(constant, constant)
-        high, low = self._upper(terms), self._upper(_negated(terms))
-        lowest, highest = from_ratio(-low[0], low[1]), from_ratio(high[0], high[1])
-        return Interval(constant + lowest, constant + highest, low[2], high[2])
+        negated = _negated(terms)
+        high, low = self._by_zone(terms), self._by_zone(negated)
+        if high is None or low is None or (self._general and high[0] != -low[0]):
+            high, low = self._solve(terms), self._solve(negated)
+        return _interval(high, low, constant)
 
     def narrowed(self, terms: Terms, constant: Time, signs: int) -> Region:
         """The part, not empty nor split, where ``constant + terms`` has one of ``signs``."""
@@ -97,137 +90,95 @@ class Region:
 
     def point(self) -> list[Time]:
         """A value for each variable, away from the edges where there is room."""
-        values: list[Time] = []
-        region = self
-        for variable in range(len(self._boxes)):
-            if self._general:
-                values.append(plain_point(region.interval(((variable, 1),))))
-                region = region.narrowed(((variable, 1),), -values[-1], TIED)
-            else:
-                values.append(plain_point(region._left_for(variable, values)))
-                if region._scale % values[-1]._den:
-                    region = region._copy(values[-1])
-        return values
+        values = self._between_vertices() if self._general else {}
+        region = self._copy(*values.values())
+        chosen = {it: region._encoded(value, False) for it, value in values.items()}
+        for variable in range(len(self._zone)):
+            if variable not in values:
+                high, low = map(region._decoded, region._zone.room(variable, chosen))
+                value = values[variable] = plain_point(_interval(high, low, ZERO))
+                if region._scale % value.as_integer_ratio()[1]:
+                    region = region._copy(value)
+                    chosen = {it: region._encoded(value, False) for it, value in values.items()}
+                chosen[variable] = region._encoded(value, False)
+        return [values[variable] for variable in range(len(self._zone))]
 
-    def _left_for(self, variable: int, earlier: list[Time]) -> Interval:
-        """A closed matrix has a solution for any values that satisfy it pair by pair."""
-        high, low = self._difference(variable, None), self._difference(None, variable)
-        if (place := self._places.get(variable)) is not None:
-            for other, column in self._places.items():
-                if other < variable:
-                    value = self._encoded(earlier[other], False)
-                    high = min(high, self._rows[place][column] + value)
-                    low = min(low, self._rows[column][place] - value)
-        lowest, highest = -_ticks(low), _ticks(high)
-        ends = from_ratio(lowest, self._scale), from_ratio(highest, self._scale)
-        return Interval(*ends, bool(low & _STRICT), bool(high & _STRICT))
+    def _between_vertices(self) -> dict[int, Time]:
+        """Halfway from earliest to latest, for each variable that is in some constraint."""
+        variables = sorted({variable for terms, _, _ in self._stated for variable, _ in terms})
+        ends = []
+        for side, sign in enumerate((-1, 1)):
+            simplex = self._simplex(side)
+            simplex.maximum([(variable, sign) for variable in variables])
+            ends.append(simplex.vertex())
+        return {it: Time((ends[0][it] + ends[1][it]) / (2 * self._scale)) for it in variables}
 
     def _copy(self, *times: Time) -> Region:
-        """A copy to change, with ticks fine enough for ``times``. It shares the rows."""
+        """A copy to change, with ticks fine enough for ``times``."""
         region = Region.__new__(Region)
-        region._scale, region._boxes, region._rows = self._scale, self._boxes, self._rows
-        region._places, region._stated, region._general = self._places, self._stated, self._general
+        region._scale, region._stated, region._general = self._scale, self._stated, self._general
         region._solved = {}
+        region._vertices = [(it, scale, known, False) for it, scale, known, _ in self._vertices]
         for time in times:
             if region._scale % time._den:
-                region._scale = lcm(region._scale, time._den // gcd(time._num, time._den))
-        if (factor := region._scale // self._scale) > 1:
-            region._rows = [[_finer(bound, factor) for bound in row] for row in self._rows]
-            region._boxes = [(_finer(up, factor), _finer(down, factor)) for up, down in self._boxes]
+                region._scale = lcm(region._scale, time.as_integer_ratio()[1])
+        region._zone = self._zone.copy(region._scale // self._scale)
         return region
 
     def _encoded(self, time: Time, strict: bool) -> int:
-        return (time._num * self._scale // time._den << _SHIFT) - strict
+        return (time._num * self._scale // time._den << SHIFT) - strict
 
-    def _place(self, variable: int | None) -> int:
-        if variable is None:
-            return 0
-        if variable not in self._places:
-            self._link(variable, 0, *self._boxes[variable])
-        return self._places[variable]
+    def _decoded(self, bound: int) -> Bound:
+        return ticks(bound), self._scale, bool(bound & STRICT)
 
-    def _link(self, variable: int, origin: int, most: int, least: int) -> None:
-        """Give a place to a variable of which only its distance from ``origin`` is known."""
-        rows = [[*row, row[origin] + least] for row in self._rows]
-        rows.append([*[bound + most for bound in self._rows[origin]], 0])
-        self._places, self._rows = {**self._places, variable: len(self._rows)}, rows
+    def _ends(self, it: Interval) -> tuple[int, int]:
+        return self._encoded(it.high, it.high_open), self._encoded(-it.low, it.low_open)
 
     def _require(self, terms: Terms, constant: Time, strict: bool) -> None:
         """Add ``constant + terms <= 0``."""
-        if len(terms) > 1:
-            self._stated += ((terms, constant, strict),)
-        pair = _as_difference(terms)
-        if pair is None:
+        self._stated += ((terms, constant, strict),)
+        if (pair := _as_difference(terms)) is None:
             self._general = True
-            return
-        first, second = self._place(pair[0]), self._place(pair[1])
-        bound, onward = self._encoded(-constant, strict), self._rows[second]
-        rows = self._rows = self._rows.copy()
-        for index, row in enumerate(rows):
-            via = row[first] + bound
-            if via < row[second]:
-                pairs = zip(row, onward, strict=True)
-                rows[index] = [old if old <= via + step else via + step for old, step in pairs]
+        else:
+            self._zone.require(*pair, self._encoded(-constant, strict))
 
-    def _difference(self, first: int | None, second: int | None) -> int:
-        bound = row = column = 0
-        if first is not None and not (row := self._places.get(first, 0)):
-            bound = self._boxes[first][0]
-        if second is not None and not (column := self._places.get(second, 0)):
-            bound += self._boxes[second][1]
-        return bound + self._rows[row][column]
-
-    def _by_matrix(self, terms: Terms) -> Bound | None:
+    def _by_zone(self, terms: Terms) -> Bound | None:
         pair = _as_difference(terms)
-        if pair is None:
-            return None
-        bound = self._difference(*pair)
-        return _ticks(bound), self._scale, bool(bound & _STRICT)
-
-    def _upper(self, terms: Terms) -> Bound:
-        return (None if self._general else self._by_matrix(terms)) or self._solve(terms)
+        return None if pair is None else self._decoded(self._zone.bound(*pair))
 
     def _solve(self, terms: Terms) -> Bound:
         if terms not in self._solved:
-            variables, stated = self._connected_to(terms)
-            box = []
-            for variable, index in variables.items():
-                up, down = self._difference(variable, None), self._difference(None, variable)
-                upper: Inequality = (((index, 1),), _ticks(up), bool(up & _STRICT))
-                box.append((upper, (((index, -1),), _ticks(down), bool(down & _STRICT))))
-            others = []
-            for left, constant, strict in stated:
-                weights, unit = _whole(left, variables)
-                others.append((weights, -_ticks(self._encoded(constant, False)) * unit, strict))
-            objective, unit = _whole(terms, variables)
-            numerator, denominator, strict = maximum(objective, box, others)
+            # Like questions have nearby answers, so latest and earliest each keep a vertex.
+            simplex = self._simplex(terms[-1][1] > 0)
+            objective, unit = self._whole(terms, simplex)
+            numerator, denominator, strict = simplex.maximum(objective)
             self._solved[terms] = numerator, denominator * unit * self._scale, strict
         return self._solved[terms]
 
-    def _connected_to(self, terms: Terms) -> tuple[dict[int, int], list[tuple[Terms, Time, bool]]]:
-        """The variables that bear on ``terms``, numbered afresh, and their constraints."""
-        variables = {variable: index for index, (variable, _) in enumerate(terms)}
-        stated: list[tuple[Terms, Time, bool]] = []
-        rest, found = list(self._stated), -1
-        while found != len(stated):
-            found, apart = len(stated), []
-            for constraint in reversed(rest):
-                if any(variable in variables for variable, _ in constraint[0]):
-                    stated.append(constraint)
-                    for variable, _ in constraint[0]:
-                        variables.setdefault(variable, len(variables))
-                else:
-                    apart.append(constraint)
-            rest = apart
-        return variables, stated
+    def _simplex(self, side: int) -> Simplex:
+        """This region's, brought up to date from the one it inherited."""
+        simplex, scale, known, is_own = self._vertices[side]
+        if not is_own:
+            simplex = simplex.copy(self._scale // scale)
+            for terms, constant, strict in self._stated[known:]:
+                weights, unit = self._whole(terms, simplex)
+                simplex.require((weights, -ticks(self._encoded(constant, False)) * unit, strict))
+            self._vertices[side] = simplex, self._scale, len(self._stated), True
+        return simplex
+
+    def _whole(self, terms: Terms, simplex: Simplex) -> tuple[list[tuple[int, int]], int]:
+        """The terms times the number that makes them whole, which ``simplex`` can now take."""
+        for variable, _ in terms:
+            if variable not in simplex.rows:
+                above, below = self._zone.bound(variable, None), self._zone.bound(None, variable)
+                simplex.add_variable(variable, self._decoded(above)[::2], self._decoded(below)[::2])
+        unit = lcm(*[weight.denominator for _, weight in terms])
+        return [(variable, int(weight * unit)) for variable, weight in terms], unit
 
 
-def _ticks(bound: int) -> int:
-    return -(-bound >> _SHIFT)
-
-
-def _finer(bound: int, factor: int) -> int:
-    return bound + (_ticks(bound) * (factor - 1) << _SHIFT)
+def _interval(high: Bound, negated_low: Bound, constant: Time) -> Interval:
+    lowest, highest = from_ratio(-negated_low[0], negated_low[1]), from_ratio(high[0], high[1])
+    return Interval(constant + lowest, constant + highest, negated_low[2], high[2])
 
 
 def _negated(terms: Terms) -> Terms:
@@ -246,9 +197,9 @@ def _as_difference(terms: Terms) -> tuple[int | None, int | None] | None:
     return (first, second) if weight == 1 else (second, first) if weight == -1 else None
 
 
-def _whole(terms: Terms, numbers: dict[int, int]) -> tuple[list[tuple[int, int]], int]:
-    unit = lcm(*[weight.denominator for _, weight in terms])
-    return [(numbers[variable], int(weight * unit)) for variable, weight in terms], unit
+def _is_below(high: Bound, constant: Time) -> bool:
+    most = high[0] * constant._den + constant._num * high[1]
+    return bool(most < 0 or (not most and high[2]))
 
 
 def _signs(high: Bound, negated_low: Bound, constant: Time) -> int:

@@ -21,7 +21,7 @@ from devsio.time.interval import Interval
 from devsio.time.rational import ZERO, Time
 from devsio.time.running import calling_line
 
-MAX_DELAYS = 1000  # uncertain ones on one branch: the matrix of bounds grows as their square
+MAX_DELAYS = 1000  # uncertain ones on one branch: the bounds between them grow as their square
 
 
 class Mark(NamedTuple):

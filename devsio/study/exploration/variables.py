@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
+import attrs
+
 from devsio.study.exploration.errors import UncertainTimeError
 from devsio.study.exploration.region import Region
 from devsio.study.exploration.search import Case, Question, Settled
@@ -229,6 +231,10 @@ class UncertainTime(Combination, Ranged):
     def __deepcopy__(self, memo: dict[int, Any]) -> UncertainTime:
         space = memo.get(id(self._space))  # see Space.within
         return self if space is None else UncertainTime(space, self._constant, self._terms)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its branch stays behind, so another process gets the interval alone."""
+        return Interval, attrs.astuple(self.interval, recurse=False)
 
     def _only_value(self, deed: str, advice: str) -> Time:
         if not self._space.running:
