@@ -105,3 +105,20 @@ def test_a_real_time_recording_with_jitter_shows_the_near_miss(tmp_path):
 
     with pytest.raises(ds.ReplayError, match="line 2: the model has no input 'jobs'"):
         ds.explore(other(), replay=path)
+
+
+def test_a_recording_with_wall_time_spent_outside_is_refused(tmp_path):
+    @ds.atomic
+    async def fetcher():
+        async with ds.outside():
+            await trio.sleep(1)
+
+    async def main():
+        async with ds.open_simulation(
+            fetcher(), realtime=True, record=tmp_path / "run.jsonl"
+        ) as sim:
+            await sim.run(until=2)
+
+    trio.run(main, clock=trio.testing.MockClock(autojump_threshold=0))
+    with pytest.raises(ds.ReplayError, match=r"line 2: .*ds\.outside\(\)"):
+        ds.explore(fetcher(), replay=tmp_path / "run.jsonl", jitter="1ms")
