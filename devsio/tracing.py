@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+import sys
 from collections.abc import Callable, Sequence
 from types import CoroutineType, GeneratorType
 from typing import Any, TypeAlias
@@ -237,7 +238,7 @@ class Tracing:
         task = lane.instance.task if lane.task is None else lane.task
         lane.file, lane.line = "", 0
         if failed:
-            lane.state = "failed"
+            lane.state = "interrupted" if type(sys.exception()) is KeyboardInterrupt else "failed"
             return
         # The first two are the common cases of `inspection.describe`, spelt out.
         if task.state == SLEEPING and type(task.delay) is float and task.bucket is not None:

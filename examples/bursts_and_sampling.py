@@ -26,7 +26,21 @@ def gauge():
     return top
 
 
+@ds.atomic
+async def visitor(knocks: ds.Out):
+    for time in 3, 8, 8.5, 9, 14, 14.5, 17, 18, 18.5, 19:
+        await ds.sleep_until(time)
+        knocks.send(None)
+
+
+def model():
+    top = ds.Coupled("yard", outputs=["level"])
+    source, meter = top.add(visitor()), top.add(gauge())
+    top.connect(source.knocks, meter.knocks)
+    top.connect(meter.level, top.level)
+    return top
+
+
 if __name__ == "__main__":
-    knocks = [(time, "knocks", None) for time in (3, 8, 8.5, 9, 14, 14.5, 17, 18, 18.5, 19)]
-    for event in ds.run(gauge(), inputs=knocks).outputs:
+    for event in ds.run(model()).outputs:
         print(f"level {event.value:g} at {event.time}")

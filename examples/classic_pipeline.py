@@ -46,8 +46,16 @@ def pipeline(select=("p2", "p1", "p0")):
     return line
 
 
+def model(select=("p2", "p1", "p0")):
+    top = ds.Coupled("works", outputs=["done"])
+    source = top.add(ds.blocks.generator(start=0, count=3, job=lambda number: "abc"[number]))
+    line = top.add(pipeline(select))
+    top.connect(source.out, line.jobs)
+    top.connect(line.done, top.done)
+    return top
+
+
 if __name__ == "__main__":
-    jobs = [(0, "jobs", "a"), (1, "jobs", "b"), (2, "jobs", "c")]
     for label, order in ("downstream", ["p2", "p1", "p0"]), ("upstream", ["p0", "p1", "p2"]):
-        done = ds.run(pipeline(order), inputs=jobs).outputs
+        done = ds.run(model(order)).outputs
         print(f"{label} first:", ", ".join(f"{event.value} at {event.time}" for event in done))

@@ -29,6 +29,8 @@ def queue(gap=2, service=3):
     return ds.event_graph.Graph({"n": 0}, edges, outputs=["done"])
 
 
+model = queue  # what `devsio run` looks for
+
 if __name__ == "__main__":
     for event in ds.run(queue(), until=12).outputs:
         print(f"a job leaves at {event.time}, and {event.value} stay")

@@ -34,6 +34,14 @@ class Counter(ds.Atomic):
         return count, count % self.every == 0
 
 
+def model(size=8, every=4):
+    top = ds.Coupled("rig", outputs=["carry"])
+    clock, counter = top.add(ds.blocks.generator(count=size)), top.add(Counter(size, every))
+    top.connect(clock.out, counter.pulse)
+    top.connect(counter.carry, top.carry)
+    return top
+
+
 if __name__ == "__main__":
     big, pulses = Counter(8, every=4), [("pulse", None)]
     print(len(ds.analysis.reachable(big, pulses)), "states")

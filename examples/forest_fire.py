@@ -30,5 +30,7 @@ def forest(size=1000):
     return ds.cells.Space(rule, spark, shape=(size, size), default="forest", neighbours=SPREAD)
 
 
+model = forest  # what `devsio run` looks for
+
 if __name__ == "__main__":
     ds.cells.watch(forest(), COLOURS, until=sys.argv[1] if sys.argv[1:] else 400)

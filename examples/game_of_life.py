@@ -28,6 +28,8 @@ def world():
     )
 
 
+model = world  # what `devsio run` looks for
+
 if __name__ == "__main__":
     generations = int(sys.argv[1]) if sys.argv[1:] else 300
     ds.cells.watch(world(), until=generations, speed=20 if sys.stdout.isatty() else None)

@@ -25,6 +25,8 @@ def blinker():
     return ds.cells.Space(rule, {(-1, 0): 1, (0, 0): 1, (1, 0): 1})
 
 
+model = blinker  # what `devsio run` looks for
+
 if __name__ == "__main__":
     for event in ds.run(blinker()).outputs:
         for word, state in ("born", 1), ("died", 0):

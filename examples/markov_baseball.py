@@ -8,20 +8,22 @@ import itertools
 
 import devsio as ds
 
-Arc, Exponential = ds.markov.Arc, ds.markov.Exponential
+Arc, exponential = ds.markov.Arc, ds.markov.exponential
 
 
 def batter():
     return ds.markov.Chain(
         [
-            Arc("at bat", "swing", 1, Exponential(1)),
-            Arc("swing", "dugout", 0.1, Exponential(2)),
-            Arc("swing", "running", 0.9, Exponential(10)),
-            Arc("dugout", "at bat", 1, Exponential(20)),
-            Arc("running", "dugout", 1, Exponential(3)),
+            Arc("at bat", "swing", 1, exponential(1)),
+            Arc("swing", "dugout", 0.1, exponential(2)),
+            Arc("swing", "running", 0.9, exponential(10)),
+            Arc("dugout", "at bat", 1, exponential(20)),
+            Arc("running", "dugout", 1, exponential(3)),
         ]
     )
 
+
+model = batter  # what `devsio run` looks for
 
 if __name__ == "__main__":
     chain = batter()

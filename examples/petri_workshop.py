@@ -24,7 +24,22 @@ def workshop():
     )
 
 
+@ds.atomic
+async def customers(normal: ds.Out, rush: ds.Out):
+    for port in normal, normal, rush:
+        port.send(None)
+        await ds.sleep(1)
+
+
+def model():
+    top = ds.Coupled("shop", outputs=["done"])
+    orders, net = top.add(customers()), top.add(workshop(), "workshop")
+    top.connect(orders.normal, net.normal)
+    top.connect(orders.rush, net.rush)
+    top.connect(net.done, top.done)
+    return top
+
+
 if __name__ == "__main__":
-    orders = [(0, "normal", None), (1, "normal", None), (2, "rush", None)]
-    for event in ds.run(workshop(), inputs=orders).outputs:
+    for event in ds.run(model()).outputs:
         print(f"{event.value} at {event.time}")

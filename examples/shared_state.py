@@ -63,6 +63,8 @@ def house():
     return ds.multicomponent.Model({"room": Room(), "heater": Heater(), "thermostat": Thermostat()})
 
 
+model = house  # what `devsio run` looks for
+
 if __name__ == "__main__":
     for event in ds.run(house(), until=24).outputs:
         print(f"heater {event.value} at {event.time}")

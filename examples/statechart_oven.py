@@ -1,6 +1,6 @@
 """A statechart of an oven: while it cooks, a heater and a lamp work side by side.
 
-start, door ──▶ oven ──▶ says
+cook ── start, door ──▶ oven ──▶ says
 
 closed [ idle ── start ──▶ cooking [ heating ⇄ resting ‖ lit ] ── after 10 ──▶ idle ]
   ⇅ door
@@ -34,7 +34,23 @@ def oven():
     return ds.statechart.Chart(root, inputs=["start", "door"], outputs=["says"])
 
 
+@ds.atomic
+async def cook(start: ds.Out, door: ds.Out):
+    start.send(None)
+    for time in 2, 5:  # opens the door to stir, and shuts it
+        await ds.sleep_until(time)
+        door.send(None)
+
+
+def model():
+    top = ds.Coupled("kitchen", outputs=["says"])
+    person, chart = top.add(cook()), top.add(oven())
+    top.connect(person.start, chart.start)
+    top.connect(person.door, chart.door)
+    top.connect(chart.says, top.says)
+    return top
+
+
 if __name__ == "__main__":
-    presses = [(0, "start", None), (2, "door", None), (5, "door", None)]
-    for event in ds.run(oven(), inputs=presses).outputs:
+    for event in ds.run(model()).outputs:
         print(f"{event.time}: {event.value}")

@@ -2,6 +2,8 @@
 
 timetable.csv ── passengers ──▶ hall
               ── desks ───────▶
+
+Or: devsio run timetable.py --inputs timetable.csv --input-option start=08:00 --observe waiting
 """
 
 import sys

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import attrs
+
 import devsio as ds
 from devsio.errors import TimeError, UsageError, suggest
+from devsio.process.durations import needs_no_argument
 
 Message = tuple[str, Any]
 Bag = dict[str, list[Any]]
@@ -38,6 +42,24 @@ def as_duration(value: Any) -> ds.Time:
 
 def time_or_function(delay: Any) -> Any:
     return delay if callable(delay) else duration(delay, "delay")
+
+
+def delay_given(delay: Any, what: str = "delay") -> Any:
+    """A time, or a function that may be passed arguments even if ``delay`` wants none."""
+    if not callable(delay):
+        return duration(delay, what)
+    if not needs_no_argument(delay):
+        return delay
+    kinds = [parameter.kind for parameter in inspect.signature(delay).parameters.values()]
+    return delay if inspect.Parameter.VAR_POSITIONAL in kinds else _WithoutArguments(delay)
+
+
+@attrs.frozen
+class _WithoutArguments:
+    function: Callable[[], Any]
+
+    def __call__(self, *unwanted: object) -> Any:
+        return self.function()
 
 
 def names(values: Iterable[str], what: str) -> tuple[str, ...]:

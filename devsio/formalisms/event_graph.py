@@ -20,10 +20,10 @@ from devsio.formalisms._checks import (
     Message,
     check_known,
     check_mapping,
+    delay_given,
     duration,
     messages,
     names,
-    time_or_function,
 )
 from devsio.formalisms._stepped import Progress, Stepped
 
@@ -38,13 +38,14 @@ class Schedule:
 
     ``source`` is an event, an input port's name, or ``None`` for the start of the run. ``when``,
     ``args`` and a ``delay`` that is a function take the variables and then the source's arguments.
+    A ``delay`` may also take none.
     A message is its port's one argument, and is passed on unless ``args`` is given. Of the events
     due at one instant the smallest ``priority`` goes first, and then the first scheduled.
     """
 
     source: _Event | str | None
     target: _Event
-    delay: Any = attrs.field(default=0, converter=time_or_function)
+    delay: Any = attrs.field(default=0, converter=delay_given)
     when: Callable[..., object] | None = attrs.field(default=None, kw_only=True)
     args: Callable[..., Sequence[Any]] | None = attrs.field(default=None, kw_only=True)
     priority: float = attrs.field(default=0, kw_only=True)
@@ -52,7 +53,7 @@ class Schedule:
 
 @attrs.frozen
 class Cancel:
-    """After ``source``, if ``when`` holds, the next ``target`` (or ``every`` one) is struck off.
+    """After ``source``, if ``when`` holds, the next ``target`` (or ``all`` of them) is struck off.
 
     With ``args``, only those that were scheduled with equal arguments count.
     """
@@ -61,7 +62,7 @@ class Cancel:
     target: _Event
     when: Callable[..., object] | None = attrs.field(default=None, kw_only=True)
     args: Callable[..., Sequence[Any]] | None = attrs.field(default=None, kw_only=True)
-    every: bool = attrs.field(default=False, kw_only=True)
+    all: bool = attrs.field(default=False, kw_only=True)
 
 
 _Notice = tuple[ds.Time, float, int, _Event, tuple[Any, ...]]  # time, priority, serial, event, args
@@ -179,7 +180,7 @@ class Graph(Stepped[_EventList]):
             pending = core.pending.setdefault(edge.target, {})
             if isinstance(edge, Cancel):
                 found = [n for n in pending.values() if edge.args is None or n[4] == args]
-                for notice in found if edge.every else heapq.nsmallest(1, found):
+                for notice in found if edge.all else heapq.nsmallest(1, found):
                     del pending[notice[2]]
                 continue
             delay = edge.delay

@@ -12,6 +12,7 @@ from typing import Any
 
 from devsio.errors import suggest
 from devsio.kernel.collector import collector_eased
+from devsio.model.coupled import not_a_model
 from devsio.model.ports import Model, port_names
 from devsio.observe.files import FilePath
 from devsio.observe.stamps import date_column, read_times
@@ -136,6 +137,8 @@ class _Ports:
     """Finds the port that a cell names, and how to read its values."""
 
     def __init__(self, table: Table, model: Model | None) -> None:
+        if model is not None and not isinstance(model, Model):
+            raise not_a_model(model)
         self._table = table
         self._model = model
         self.names = () if model is None else port_names(model, "in")

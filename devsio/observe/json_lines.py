@@ -35,7 +35,12 @@ def read_records(path: FilePath, kind: str) -> Generator[tuple[int, dict[str, An
         if header is None or header.get("format") != f"devsio-{kind}":
             found = "" if header is None else header.get("format")
             problem = f"its format is {found!r:.40}" if found else "its first line is not a header"
-            raise FileError(path, 1, f"this is not a {kind} file in JSON Lines (.jsonl): {problem}")
+            raise FileError(
+                path,
+                1,
+                f"this is not a {kind} file in JSON Lines (.jsonl): {problem}. "
+                f"`devsio run MODEL.py --{kind} FILE.jsonl` writes one",
+            )
         if header.get("version") != VERSION:
             problem = (
                 f"it has version {header.get('version')!r:.20}, and this devsio reads {VERSION}"

@@ -13,7 +13,7 @@ from devsio.extras import require
 from devsio.observe.csv_text import shown
 from devsio.observe.files import FilePath, by_extension, reporting
 from devsio.observe.moments import is_number
-from devsio.observe.series import Series
+from devsio.observe.series import Series, by_path
 
 MAX_PANELS = 12
 _MAX_LEGEND = 10
@@ -33,10 +33,7 @@ def plot(
 
     Numbers of one probe name share a panel. Other values are drawn as levels, a panel each.
     """
-    if isinstance(observed, Series):
-        observed = [observed]
-    listed = list(observed.values() if isinstance(observed, Mapping) else observed)
-    panels = _panels([series for series in listed if len(series)])
+    panels = _panels([series for _, series in by_path(observed, "plot") if len(series)])
     if not panels:
         raise UsageError('there is nothing to plot. Run with observe=[ds.on_change("*")] first')
     if len(panels) > MAX_PANELS:
@@ -58,6 +55,13 @@ def plot(
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def fitting(listed: list[Series]) -> list[Series]:
+    """Those of the series that take the first panels, as many as a plot has."""
+    while len(panels := _panels(listed)) > MAX_PANELS:  # fewer series may be grouped otherwise
+        listed = [series for panel in panels[:MAX_PANELS] for series in panel]
+    return listed
 
 
 def new_figure(width: float, height: float) -> Any:

@@ -242,8 +242,28 @@ class Observed(dict[str, Series]):
         raise KeyError(f"{path!r} was not observed. {suggest(path, self)}")
 
 
-def to_dataframe(observed: Mapping[str, Series]) -> Any:
+def by_path(observed: Any, caller: str) -> list[tuple[str, Series]]:
+    """The series in ``result.observed``, in a list of series, or the one given."""
+    if isinstance(observed, Mapping):
+        pairs = list(observed.items())
+    else:
+        is_list = isinstance(observed, Iterable) and not isinstance(observed, Series | str)
+        pairs = [(getattr(it, "path", ""), it) for it in (observed if is_list else [observed])]
+    for _, series in pairs:
+        if not isinstance(series, Series):
+            raise UsageError(
+                f"{caller} takes series, not a {type(series).__name__}: "
+                f"write {caller}(result.observed)"
+            )
+    return pairs
+
+
+def to_dataframe(observed: Mapping[str, Series] | Iterable[Series] | Series) -> Any:
     """A ``pandas.DataFrame`` with a column for each series, and a row for each time of any."""
+    pairs = by_path(observed, "to_dataframe")
+    observed = dict(pairs)
+    if len(observed) < len(pairs):
+        raise UsageError("these series share a path: name them, as in {'a': first, 'b': second}")
     pandas = require("pandas", "pandas")
     columns = {}
     for path, series in observed.items():

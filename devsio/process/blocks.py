@@ -6,8 +6,6 @@ the job. The function runs inside the block, so ``ds.rng()`` is that block's own
 
 from __future__ import annotations
 
-import contextlib
-import inspect
 import itertools
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -22,6 +20,7 @@ from devsio.kernel.nursery import open_nursery
 from devsio.kernel.ports import In, Out
 from devsio.kernel.waits import now, probe, rng, sleep, wait
 from devsio.model.function import atomic
+from devsio.process.durations import exponential, needs_no_argument
 from devsio.process.facility import whole_capacity
 from devsio.process.resource import Resource
 from devsio.time.rational import ZERO, Time, TimeLike, as_time
@@ -29,21 +28,6 @@ from devsio.time.rational import ZERO, Time, TimeLike, as_time
 __all__ = ["Report", "delay", "exponential", "generator", "queue", "router", "sink", "transducer"]
 
 Duration: TypeAlias = TimeLike | Callable[[], TimeLike] | Callable[[Any], TimeLike]
-
-
-def exponential(mean: TimeLike) -> Callable[[], float]:
-    """A duration that is drawn anew each time, exponentially with this ``mean``."""
-    if not 0 < Time(mean) < inf:
-        raise UsageError(f"the mean of an exponential is positive and finite, not {mean!r}")
-    return _Exponential(float(Time(mean)))
-
-
-@attrs.frozen
-class _Exponential:
-    mean: float
-
-    def __call__(self) -> float:
-        return rng().expovariate(1 / self.mean)
 
 
 @atomic
@@ -247,10 +231,8 @@ def _of_job(given: Any) -> Callable[[Any], Any]:
     if not callable(given):
         as_time(given)  # a bad one is reported at the start, not with the first job
         return lambda job: given
-    with contextlib.suppress(TypeError, ValueError):  # it needs an argument, or will not say
-        inspect.signature(given).bind()
-        if not isinstance(given, type):  # float() is 0, but float(job) is what was meant
-            return lambda job: given()
+    if needs_no_argument(given):
+        return lambda job: given()
     return given  # type: ignore[no-any-return]
 
 

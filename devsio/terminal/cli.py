@@ -8,8 +8,10 @@ lets errors and Ctrl-C propagate: they are reported here, and decide the exit co
 from __future__ import annotations
 
 import argparse
+import difflib
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -35,12 +37,25 @@ INTERRUPTED, READER_GONE = 130, 141  # what a shell reports for SIGINT and SIGPI
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        if message.startswith("unrecognized arguments: --"):
-            unknown = message.split()[2].partition("=")[0]
-            message = (
-                f"there is no option {unknown}. {suggest(unknown, self._option_string_actions)}"
-            )
+        if message.startswith("unrecognized arguments: ") and message.split()[2:]:
+            message = self._about_stray(message.split()[2]).strip()
         self.exit(2, f"{self.prog}: {safe(message)}\nSee `{self.prog} --help`.\n")
+
+    def _about_stray(self, word: str) -> str:
+        options = [option[2:] for option in self._option_string_actions if option[1] == "-"]
+        name, equals, _ = word.partition("=")
+        if re.match(r"--?[A-Za-z]", word):
+            # Without the dashes, which would make any two short options look alike.
+            nearest = difflib.get_close_matches(name.lstrip("-"), options, n=1, cutoff=0.65)
+            hint = f"Did you mean '--{nearest[0]}'?" if nearest else ""
+            return f"there is no option {name}. {hint}"
+        if equals and "set" in options and name not in options:
+            return f"{word} needs an option before it. Did you mean --set {word}?"
+        if name in options:
+            return f"an option starts with dashes: write --{word}"
+        if word[0].isdigit() and "until" in options:
+            return f"{word} needs an option before it. Did you mean --until {word}?"
+        return f"{word} is one argument too many."
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,7 +1,8 @@
 """Find the first difference between two saved traces. Exits with 0 if there is none, or else 1.
 
-devsio diff before.jsonl after.jsonl
-devsio diff before.jsonl after.jsonl --only 'line.*' --ignore state
+examples:
+  devsio diff before.jsonl after.jsonl
+  devsio diff before.jsonl after.jsonl --only 'line.*' --ignore state
 """
 
 from __future__ import annotations

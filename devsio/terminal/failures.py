@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import linecache
 import os
 import traceback
@@ -64,6 +65,8 @@ def show_error(console: Console, error: BaseException) -> None:
     elif not isinstance(error, DevsioError):
         message = f"{type(error).__name__}: {message}"
     notes = [note for it in (origin, error) for note in getattr(it, "__notes__", ())]
+    if chain and (nearest := _nearest_name(chain[-1])):
+        notes.append(f"Did you mean {nearest!r}?")
     lines = "\n".join([message, *map(str, notes)]).splitlines()
     text = Text.assemble(("error: ", "bold red"), "\n".join(map(safe, lines)))
     console.print(text, soft_wrap=not console.is_terminal)
@@ -90,6 +93,26 @@ def show_source(console: Console, file: str, line: int, function: str, context: 
         else:
             continue
         console.print(row, no_wrap=True, overflow="ellipsis", crop=True)
+
+
+def _nearest_name(error: BaseException) -> str | None:
+    """What Python's own traceback would offer for a mistyped name or attribute."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    if not frames or _is_ours(frames[-1].f_code.co_filename):
+        return None
+    if isinstance(error, AttributeError) and "Did you mean" not in str(error):
+        try:
+            names = [name for name in dir(error.obj) if not name.startswith("_")]
+        except Exception:  # a __dir__ of the user's
+            return None
+    elif type(error) is NameError:
+        frame = frames[-1]
+        names = [*frame.f_code.co_varnames, *frame.f_code.co_freevars, *frame.f_globals]
+        names += frame.f_builtins
+    else:
+        return None
+    others = [name for name in names[:5000] if name != error.name]
+    return next(iter(difflib.get_close_matches(error.name or "", others, 1, 0.75)), None)
 
 
 def _chain(error: BaseException, seen: set[int]) -> Iterator[BaseException]:

@@ -37,7 +37,13 @@ class Selection:
         """A sentence for each glob that matches none of ``paths``."""
         paths = list(paths)
         return [
-            f"{glob!r} matches no {what}. {suggest(glob, map(short_name, paths))}"
+            f"{glob!r} matches no {what}. {_hint(glob, paths)}"
             for glob in self.globs
             if not any(map(Selection([glob])._match, paths))
         ]
+
+
+def _hint(glob: str, paths: list[str]) -> str:
+    if sum(map(Selection([f"{glob}_*"])._match, paths)) > 1:  # such as a resource's figures
+        return f"Did you mean '{glob}_*'?"
+    return suggest(glob, map(short_name, paths))

@@ -1,8 +1,9 @@
 """Run a model, stream its trace, and end with a summary. Ctrl-C gives the summary so far.
 
-devsio run shop.py --until 100 --seed 1 --set rate=0.8
-devsio run shop.py --until 1e6 --quiet --observe 'till.*' --plot queue.png
-devsio run shop.py --realtime 10 --live
+examples:
+  devsio run shop.py --until 100 --seed 1 --set rate=0.8
+  devsio run shop.py --until 1e6 --quiet --observe 'till.*' --plot queue.png
+  devsio run shop.py --realtime 10 --live
 """
 
 from __future__ import annotations
@@ -23,8 +24,11 @@ import trio
 
 from devsio import observe
 from devsio.errors import UsageError
-from devsio.model.ports import Model
+from devsio.model.ports import Model, port_names
+from devsio.observe.plots import fitting
+from devsio.process.figures import running_figures
 from devsio.realtime.signals import orderly_signals
+from devsio.result import Result
 from devsio.simulation import Simulation, open_simulation
 from devsio.terminal import failures, run_options
 from devsio.terminal.cli import INTERRUPTED
@@ -84,7 +88,7 @@ class _Run:
         self._console = make_console()
         self._summary = Summary(self._until)
         self._dashboard: Dashboard | None = None
-        self._probes: list[str] = []
+        self._probes: dict[str, Any] = {}  # with their values at the end
         self._quit = False
 
     def to_the_end(self) -> None:
@@ -115,6 +119,13 @@ class _Run:
         if not args.quiet:
             self._console.print()
         checked = args.replay if args.check and not (failure or self._quit) else None
+        # These move with the clock, so their last sample may be out of date.
+        running = running_figures([*result.observed, *self._probes])
+        self._summary.running = {
+            path: self._probes.get(path, series.last)
+            for path, series in result.observed.items()
+            if path in running and len(series)
+        }
         self._summary.print(
             self._console,
             name,
@@ -132,6 +143,8 @@ class _Run:
                 [*result.observed, *self._probes], "probe"
             ):
                 warn(f"--observe {complaint}")
+        if self._lacks_inputs(result) and result.blocked:
+            warn(f"nothing happened, and {name} has inputs that nothing feeds. Add --inputs FILE")
         if isinstance(failure, SystemExit):
             raise failure
         return INTERRUPTED if failure else 0
@@ -157,7 +170,8 @@ class _Run:
                 print_frame(self._dashboard, self._console)
             if self._options["observe"]:
                 for path, instance in coordinator.kernel.instances.items():
-                    self._probes += [f"{path}.{it}" for it in read_probes(coordinator, instance)]
+                    for name, value in read_probes(coordinator, instance).items():
+                        self._probes[f"{path}.{name}"] = value
 
     def _display(self, simulation: Simulation) -> Callable[[], Awaitable[None]]:
         """What to do beside the run."""
@@ -176,12 +190,27 @@ class _Run:
 
     def _plot(self, observed: Any) -> None:
         if not observed:
-            offered = ", ".join(self._probes[:5]) or "none"
+            offered = ", ".join(list(self._probes)[:5]) or "none"
             raise UsageError(
                 "nothing was observed, so there is nothing to plot. A model offers a value with "
                 f"ds.probe('name', lambda: value), and this one offers {offered}"
             )
-        observe.plot(observed, self._args.plot)
+        listed = [series for series in observed.values() if len(series)]
+        drawn = fitting(listed)
+        if len(drawn) < len(listed):  # a long run should not be lost to a full page
+            running = running_figures([*observed, *self._probes])
+            telling = [it for it in listed if it.path not in running and len(it) > 1]
+            drawn = fitting(telling or listed)
+            warn(
+                f"not all {len(listed)} probes fit in a plot, so it shows {len(drawn)}. "
+                "Choose them with --observe"
+            )
+        observe.plot(drawn, self._args.plot)
+
+    def _lacks_inputs(self, result: Result) -> bool:
+        args = self._args
+        fed = args.inputs or args.replay or args.device
+        return not (fed or result.transitions) and bool(port_names(self._model, "in"))
 
 
 async def _alongside(

@@ -114,7 +114,8 @@ def _about(node: Node) -> Iterator[Row]:
     elif node.children is None:
         closed = getattr(model, "_models", None)
         kind = type(model).__name__ if closed is None else count(len(closed), "model") + " inside"
-        yield [(safe(kind), "dim")]
+        if kind != node.name:
+            yield [(safe(kind), "dim")]
     for arrow, direction, style in (("←", "in", IN_STYLE), ("→", "out", OUT_STYLE)):
         for name, spec in model._port_specs().items():
             if spec.direction == direction:

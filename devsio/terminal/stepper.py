@@ -89,7 +89,9 @@ class Stepper:
         name, argument = _ALIASES.get(word, word), "".join(rest)
         try:
             if name not in COMMANDS:
-                raise UsageError(f"there is no command {word!r}. {suggest(word, COMMANDS)}")
+                hint = f"To see a value, write `print {line.strip()}`"
+                hint = suggest(word, COMMANDS) if word.isalpha() else hint
+                raise UsageError(f"there is no command {word!r}. {hint}")
             wanted = COMMANDS[name][1]
             if (argument and not wanted) or (not argument and wanted[:1].isalpha()):
                 raise UsageError(f"write `{f'{name} {wanted}'.strip()}`")

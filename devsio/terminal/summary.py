@@ -24,6 +24,7 @@ class Summary:
 
     def __init__(self, until: Any) -> None:
         self.seconds = 0.0
+        self.running: dict[str, Any] = {}  # final values, where a mean would be a mean of means
         self._until = until
         self._counts: dict[str, int] = {}
         self._last: dict[str, Any] = {}
@@ -49,7 +50,7 @@ class Summary:
             "unread": _listed(result.unread, IN_STYLE, lambda _, number: count(number, "message")),
             "discarded": _listed(result.discarded, IN_STYLE, _discarded_text),
             "blocked": _listed(result.blocked, MODEL_STYLE, lambda _, what: f"waits for {what}"),
-            "observed": _observed(result.observed, width - _LABEL),
+            "observed": _observed(result.observed, self.running, width - _LABEL),
             "lateness": [] if result.lateness is None else [lateness_row(result.lateness)],
             "devices": map(device_row, result.devices),
             "checked": [[(f"the outputs are those in {safe(checked)}", "green")]]
@@ -116,7 +117,7 @@ def _listed(entries: Mapping[str, Any], style: str, describe: Any) -> list[Row]:
     return rows + _and_more(len(entries) - shown)
 
 
-def _observed(observed: Mapping[str, Any], width: int) -> Iterator[Row]:
+def _observed(observed: Mapping[str, Any], running: Mapping[str, Any], width: int) -> Iterator[Row]:
     """Time-weighted statistics, without the columns for which the window has no room."""
     if not observed:
         return
@@ -126,11 +127,15 @@ def _observed(observed: Mapping[str, Any], width: int) -> Iterator[Row]:
         name = safe(short_name(path))
         try:
             figures = [series.mean(), series.std(), series.min(), series.max(), series.last]
-            table.append([name, *map(_figure, figures)])
+            if path in running:
+                table.append([name, "", "", "", "", _figure(running[path])])
+            else:
+                table.append([name, *map(_figure, figures)])
         except DevsioError:
             others.append([[(name, MODEL_STYLE)], [(_shares(series), "")]])
     if len(table) > 1:
-        for columns in ([0, 1, 2, 3, 4, 5], [0, 1, 3, 4], [0, 1]):
+        last = [5] if running else []
+        for columns in ([0, 1, 2, 3, 4, 5], [0, 1, 3, 4, *last], [0, 1, *last]):
             cells = (
                 [[(line[at], "dim" if not number else "" if at else MODEL_STYLE)] for at in columns]
                 for number, line in enumerate(table)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import os
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 MAX_MESSAGES = 8  # shown for one port, and ports shown for one direction
 _NARROW, _ROOMY = 72, 96  # columns
 _STATE_WIDTH, _WIDEST_NAME = 20, 40
+_LONG_DELAY = re.compile(r"^((?:sleeps|waits for .*, at most) \d+\.0*\d{6})\d{2,}$")
 _ENDLESS = 1 << 30
 
 
@@ -144,7 +146,7 @@ class TraceView:
             line += f"{gap}{paint(label, style)}{paint(value, style if label == '»' else '')}"
             used += len(gap) + size
 
-        if state := cut(safe(transition.state), room):
+        if state := cut(safe(self._state(transition.state)), room):
             size = width_of(state)
             start = max(used + 2 if used else 0, min(column, room - size))
             if start + size > room:
@@ -154,6 +156,10 @@ class TraceView:
             if transition.line:
                 line += paint(self._place(transition, start + size, room), "dim")
         return [*lines, line]
+
+    def _state(self, state: str) -> str:
+        """A delay that was worked out from drawn times has twenty digits or so."""
+        return state if self._exact or len(state) < 17 else _LONG_DELAY.sub(r"\1…", state)
 
     def _place(self, transition: Transition, used: int, room: int) -> str:
         """As much of the file and line as fits, in a column if that can be."""

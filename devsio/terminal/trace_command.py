@@ -1,7 +1,8 @@
 """Read a trace that `devsio run --trace FILE.jsonl` saved, whole or filtered.
 
-devsio trace run.jsonl --only till --from 10 --until 20
-devsio trace run.jsonl --timeline
+examples:
+  devsio trace run.jsonl --only till --from 10 --until 20
+  devsio trace run.jsonl --timeline
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any, cast
 
-from devsio.errors import UsageError
+from devsio.errors import UsageError, suggest
 from devsio.observe import read_trace
 from devsio.observe.globs import matcher
 from devsio.terminal.console import KIND_STYLES, make_console, warn
@@ -79,6 +80,9 @@ def execute(args: argparse.Namespace) -> int:
     if not chosen.count and chosen.paths:
         for complaint in Selection(args.only).complaints(chosen.paths):
             warn(f"--only {complaint}")
+        for glob in args.port or ():
+            if not any(map(matcher([glob]), chosen.ports)):
+                warn(f"--port {glob!r} matches no port in use. {suggest(glob, chosen.ports)}")
     return 0
 
 
@@ -88,6 +92,7 @@ class _Chosen:
     def __init__(self, trace: Iterable[Transition], args: argparse.Namespace) -> None:
         self.count = 0
         self.paths: dict[str, None] = {}
+        self.ports: dict[str, None] = {}
         self._trace, self._args = trace, args
         self._only = Selection(args.only)
         self._is_port = matcher(args.port or ())
@@ -117,6 +122,8 @@ class _Chosen:
     def _passes(self, it: Transition) -> bool:
         args, messages = self._args, [*it.inputs, *it.outputs]
         self.paths[it.path] = None
+        if args.port:
+            self.ports.update((port, None) for port, _ in messages)
         return (
             it.path in self._only
             and (args.start is None or args.start <= it.time)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import devsio as ds
 from devsio.formalisms.analysis import (
     Frame,
-    TooManyStates,
+    TooManyStatesError,
     compare,
     homomorphism,
     legitimacy,
@@ -128,9 +128,9 @@ def test_an_endless_model_is_refused(grow):
         def internal(self, state):
             return grow(state)
 
-    with pytest.raises(TooManyStates, match="limit=2,000"):
+    with pytest.raises(TooManyStatesError, match="limit=2,000"):
         reachable(Endless(), limit=2000)
-    with pytest.raises(TooManyStates):
+    with pytest.raises(TooManyStatesError):
         reachable(Processor(10**12), JOB, limit=2000)
 
 
@@ -265,8 +265,8 @@ def test_order_within_an_instant_is_no_difference_but_nan_is():
 def test_the_window_sampling_and_the_transducer():
     ours, theirs = [(0, 5), (1, 1), (3, 2)], [(0, 9), (1.5, 1), (2.5, 2.25)]
     assert against(ours, theirs, every=1).distance == 8
-    assert against(ours, theirs, Frame(since=2, until=4), every=1).distance == 0.25
-    counted = against(ours, theirs, Frame(since=1.2, until=4, transducer=len))
+    assert against(ours, theirs, Frame(start=2, until=4), every=1).distance == 0.25
+    counted = against(ours, theirs, Frame(start=1.2, until=4, transducer=len))
     assert counted.difference == "the result is 1 on the left and 2 on the right"
 
 
@@ -297,7 +297,7 @@ def test_the_error_of_an_inexact_linear_lumping_grows_geometrically(g, error):
     half = [g / 2, g / 2, 0, 0]
     big = linear(rows=[[0, 0, g, 0.1], [0, 0, -0.1, g], half, half], start=[0, 0, 1, 0])
     small = linear(rows=[[0, g], [g, 0]], start=[0, 1])
-    distance = compare(big, small, Frame(since=5, until=5), metric="euclidean").distance
+    distance = compare(big, small, Frame(start=5, until=5), metric="euclidean").distance
     assert distance == pytest.approx(error)
 
 
@@ -317,7 +317,7 @@ def test_the_error_of_an_inexact_linear_lumping_grows_geometrically(g, error):
         (lambda: against([], [], every=1), "nothing to compare"),
         (lambda: against([], [], metric="euclid"), "Did you mean 'euclidean'"),
         (lambda: against([], [], every=1e-9), "samples"),
-        (lambda: Frame(since=2, until=1), "since"),
+        (lambda: Frame(start=2, until=1), "start"),
     ],
 )
 def test_bad_questions_are_refused(make, message):

@@ -51,9 +51,9 @@ def test_ties_go_by_priority_and_then_by_order_of_scheduling():
     ("options", "left"),
     [
         ({}, [12, 13]),
-        ({"every": True}, []),
+        ({"all": True}, []),
         ({"args": lambda v, who: [who]}, [11, 13]),
-        ({"args": lambda v, who: [who], "every": True}, [11]),
+        ({"args": lambda v, who: [who], "all": True}, [11]),
         ({"when": lambda v, who: False}, [11, 12, 13]),
     ],
 )

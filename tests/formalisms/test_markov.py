@@ -10,7 +10,7 @@ from pytest import approx
 
 import devsio as ds
 from devsio.formalisms import markov
-from devsio.formalisms.markov import Arc, Chain, Exponential
+from devsio.formalisms.markov import Arc, Chain, exponential
 from examples.markov_baseball import batter
 from tests.formalisms.helpers import fails, fed, printed, sent, shares
 
@@ -133,7 +133,7 @@ def test_the_output_rate_under_poisson_input_matches_a_coupled_run():
         markov.driven(Chain(model.arcs, inputs={"x": {"busy": "idle"}}), {"x": 1})
     assert markov.steady_state(markov.driven(model, {"jobs": 0.5})).rates["done"] == approx(1 / 5)
     top = ds.Coupled("top", outputs=["done"])
-    top.connect(top.add(Chain([Arc(0, 0, 1, Exponential(2))])).state, top.add(model).jobs)
+    top.connect(top.add(Chain([Arc(0, 0, 1, exponential(2))])).state, top.add(model).jobs)
     top.connect(model.done, top.done)
     assert len(sent(top, until=10_000, seed=1)) == approx(2000, rel=0.04)
 

@@ -2,7 +2,7 @@
 
 from devsio.formalisms.analysis.checks import Verdict, homomorphism, legitimacy
 from devsio.formalisms.analysis.comparing import Comparison, Frame, compare
-from devsio.formalisms.analysis.graph import StateGraph, Step, TooManyStates, reachable
+from devsio.formalisms.analysis.graph import StateGraph, Step, TooManyStatesError, reachable
 from devsio.formalisms.analysis.minimal import Minimal, minimise
 
 __all__ = [
@@ -11,7 +11,7 @@ __all__ = [
     "Minimal",
     "StateGraph",
     "Step",
-    "TooManyStates",
+    "TooManyStatesError",
     "Verdict",
     "compare",
     "homomorphism",

@@ -38,20 +38,20 @@ class Frame:
     """An experiment: what goes in, when to look, and what to make of the outputs.
 
     ``inputs`` are as for ``ds.run``. The ports of a ``generator`` model are coupled, both ways, to
-    those of the same name. Outputs count from ``since`` to ``until``. A ``transducer`` turns that
+    those of the same name. Outputs count from ``start`` to ``until``. A ``transducer`` turns that
     list of events into what is compared: a number, or a list or dict of numbers.
     """
 
     until: ds.Time = attrs.field(converter=as_duration)
-    since: ds.Time = attrs.field(default=ZERO, converter=as_duration)
+    start: ds.Time = attrs.field(default=ZERO, converter=as_duration)
     inputs: tuple[tuple[Any, str, Any], ...] = attrs.field(default=(), converter=tuple)
     generator: ds.Model | None = None
     transducer: Callable[[list[ds.Event]], Any] | None = None
     seed: int = 0
 
     def __attrs_post_init__(self) -> None:
-        if not self.since <= self.until < NEVER:
-            raise UsageError(f"a frame needs since={self.since} ≤ until={self.until}, both finite")
+        if not self.start <= self.until < NEVER:
+            raise UsageError(f"a frame needs start={self.start} ≤ until={self.until}, both finite")
 
     def _run(self, model: ds.Model) -> list[ds.Event]:
         # Every model gets the same path, and so the same random numbers.
@@ -118,10 +118,10 @@ def compare(
         every = duration(every, "every", positive=True)
         if frame.transducer is not None:
             raise UsageError("give `every` or a frame with a transducer, not both")
-        if frame.until - frame.since > every * MAX_SAMPLES:
+        if frame.until - frame.start > every * MAX_SAMPLES:
             raise UsageError(f"every={every} would take more than {MAX_SAMPLES:,} samples")
     runs = [frame._run(left), frame._run(right)]
-    ours, theirs = ([event for event in run if event.time >= frame.since] for run in runs)
+    ours, theirs = ([event for event in run if event.time >= frame.start] for run in runs)
     if frame.transducer is not None:
         pairs = list(_paired("the result", frame.transducer(ours), frame.transducer(theirs)))
     elif every is not None:
@@ -130,7 +130,7 @@ def compare(
         pairs = list(_event_by_event(ours, theirs))
     if not pairs:
         raise UsageError(
-            f"there is nothing to compare: neither model gave a result from {frame.since} to "
+            f"there is nothing to compare: neither model gave a result from {frame.start} to "
             f"{frame.until}. Check the frame's inputs, and that the models have output ports."
         )
     distance = _METRICS[metric]([gap for *_, gap in pairs])
@@ -186,8 +186,8 @@ def _sampled(runs: Sequence[list[ds.Event]], frame: Frame, every: ds.Time) -> It
         port: [[event for event in run if event.port == port] for run in runs]
         for port in dict.fromkeys(event.port for run in runs for event in run)
     }
-    for i in range((frame.until - frame.since) // every + 1):
-        time = frame.since + every * i
+    for i in range((frame.until - frame.start) // every + 1):
+        time = frame.start + every * i
         for port, sides in histories.items():
             counts = [bisect.bisect_right(side, time, key=lambda e: e.time) for side in sides]
             held = [s[n - 1].value if n else _NOTHING for s, n in zip(sides, counts, strict=True)]

@@ -22,7 +22,7 @@ _NO_RUN = "analysis calls a model outside any run, so it cannot use ds.now() or 
 Kind = Literal["internal", "external", "confluent"]
 
 
-class TooManyStates(DevsioError):
+class TooManyStatesError(DevsioError):
     """The search passed its limit: the model is too large, or not finite."""
 
 
@@ -203,7 +203,7 @@ def reachable(
     An input is a ``(port, value)`` or a whole bag, ``{port: [values]}``. Elapsed times count from
     the last transition; in a passive state they are tried up to ``idle``, by default one step.
     The model must not use ``ds.now()`` or ``ds.rng()``. More than ``limit`` transitions raise
-    ``TooManyStates``; one from a large state counts as several.
+    ``TooManyStatesError``; one from a large state counts as several.
     """
     if not isinstance(model, ds.Atomic):
         raise UsageError(
@@ -244,7 +244,7 @@ def reachable(
         for move in _moves(advance, bags, grain, patience):
             spent += cost
             if spent > limit:
-                raise TooManyStates(
+                raise TooManyStatesError(
                     f"the search passed limit={limit:,} with {len(graph):,} states, the latest "
                     f"being {graph.states[-1]!r:.200}. If the model is finite, raise the limit "
                     "or lengthen the step."

@@ -3,7 +3,6 @@
 from devsio.formalisms.markov.chain import (
     Arc,
     Chain,
-    Exponential,
     Sampler,
     continuous,
     discrete,
@@ -13,11 +12,11 @@ from devsio.formalisms.markov.chain import (
 from devsio.formalisms.markov.hidden import Hidden
 from devsio.formalisms.markov.lumping import Lumping, lump
 from devsio.formalisms.markov.solving import SteadyState, passage_times, steady_state
+from devsio.process.durations import exponential
 
 __all__ = [
     "Arc",
     "Chain",
-    "Exponential",
     "Hidden",
     "Lumping",
     "Sampler",
@@ -26,6 +25,7 @@ __all__ = [
     "discrete",
     "discretise",
     "driven",
+    "exponential",
     "lump",
     "passage_times",
     "steady_state",

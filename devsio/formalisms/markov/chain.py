@@ -21,6 +21,7 @@ from devsio.formalisms._checks import (
     check_mapping,
     duration,
 )
+from devsio.process.durations import Exponential, exponential
 
 TOLERANCE = 1e-9
 Reaction = Mapping[Any, Any] | Callable[[Any, ds.Time, Any], Any]
@@ -50,16 +51,6 @@ def _mean(value: Any) -> float:
 
 
 @attrs.frozen
-class Exponential:
-    """An exponentially distributed time."""
-
-    mean: float = attrs.field(converter=_mean)
-
-    def draw(self, rng: random.Random) -> float:
-        return rng.expovariate(1 / self.mean)
-
-
-@attrs.frozen
 class Sampler:
     """A time drawn by ``draw(rng)``. The solvers rely on its ``mean``."""
 
@@ -86,7 +77,7 @@ def _arc_time(value: Any) -> ds.Time | Exponential | Sampler:
 class Arc:
     """A jump, chosen with ``probability`` on entering ``source`` and made ``time`` later.
 
-    ``time`` is fixed, an ``Exponential`` or a ``Sampler``. ``emit`` is a ``(port, value)`` to send.
+    ``time`` is fixed, an ``exponential`` or a ``Sampler``. ``emit`` is a ``(port, value)`` to send.
     """
 
     source: Hashable
@@ -245,7 +236,7 @@ def race(source: Any, rates: Iterable[tuple[Any, float, Message | None]]) -> lis
     """The arcs of a state whose exits, each (target, rate, emit), race one another."""
     exits = [(target, rate, emit) for target, rate, emit in rates if rate > 0]
     total = math.fsum(rate for _, rate, _ in exits)
-    return [Arc(source, to, rate / total, Exponential(1 / total), emit) for to, rate, emit in exits]
+    return [Arc(source, to, rate / total, exponential(1 / total), emit) for to, rate, emit in exits]
 
 
 def is_continuous(chain: Chain) -> bool:

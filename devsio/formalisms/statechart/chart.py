@@ -98,6 +98,11 @@ class Chart(Stepped[_Configuration]):
         self._index(root, ())
         for name, state in self._states.items():
             for event in state.on:
+                if not self._events:
+                    raise UsageError(
+                        f"the state {name!r} waits for {event!r}, but the chart has no input or "
+                        f"event: write Chart(..., inputs=[{event!r}])"
+                    )
                 check_known(event, self._events, "input or event", f"the state {name!r}")
             for arrows in (*state.on.values(), *(a for _, a in state.after), state.always):
                 for go in arrows:

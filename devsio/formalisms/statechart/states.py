@@ -9,7 +9,7 @@ from typing import Any, Literal
 import attrs
 
 from devsio.errors import UsageError
-from devsio.formalisms._checks import check_mapping, duration
+from devsio.formalisms._checks import check_mapping, delay_given
 
 Action = Callable[[Any], object]
 
@@ -87,7 +87,7 @@ class State:
         self.children = children
         self.on = {event: _arrows(arrows, name) for event, arrows in (on or {}).items()}
         self.after = [
-            (d if callable(d) else duration(d, f"a timeout of {name!r}"), _arrows(arrows, name))
+            (delay_given(d, f"a timeout of {name!r}"), _arrows(arrows, name))
             for d, arrows in (after or {}).items()
         ]
         self.always = _arrows(always, name)
