@@ -12,7 +12,7 @@ from typing import Any
 
 from devsio.errors import suggest
 from devsio.kernel.collector import collector_eased
-from devsio.model.coupled import not_a_model
+from devsio.model.coupled import OWN, Coupled, not_a_model
 from devsio.model.ports import Model, port_names
 from devsio.observe.files import FilePath
 from devsio.observe.stamps import date_column, read_times
@@ -166,8 +166,10 @@ class _Ports:
                 if len(like) != 1:
                     _check_encoding(self._table, name, row)
                     hint = suggest(name, like or self.names)
+                    if row is None and not hint.startswith("Did"):
+                        hint += " To leave a column out, call it 'note'"
                     raise self._table.error(row, f"the model has no input {name!r:.80}. {hint}")
-                name, kind = like[0], self._model[like[0]].type
+                name, kind = like[0], _type_taken(self._model, like[0])
             self._found[written] = name, _converter(self._table, name, kind)
         return self._found[written]
 
@@ -178,6 +180,23 @@ class _Ports:
             if like := [name for name in self.names if _folded(name) == _folded(form)]:
                 return like
         return []
+
+
+def _type_taken(model: Model, name: str) -> Any:
+    """The input's type. If it has none, the one type of the ports that it feeds untranslated."""
+    kinds, pending, seen = [], [(model, name)], set()
+    while pending:
+        model, name = pending.pop()
+        if (kind := model[name].type) is not Any:
+            kinds.append(kind)
+        elif isinstance(model, Coupled) and (id(model), name) not in seen:
+            seen.add((id(model), name))
+            pending += [
+                (model.models[owner], port)
+                for (owner, port), translate in model._links.get((OWN, name), {}).items()
+                if owner != OWN and translate is None
+            ]
+    return kinds[0] if kinds and all(kind == kinds[0] for kind in kinds) else Any
 
 
 def _folded(name: str) -> str:

@@ -213,7 +213,7 @@ def _assume_plain_layout(table: Table, heads: dict[str, list[tuple[int, list[str
         table.path,
         line,
         f"no column is called 'time': the first row has {cells!r:.100}. "
-        "Start the file with a header such as time,port,value",
+        "Rename the column of times, or add a header such as time,port,value",
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import linecache
 import os
+import re
 import traceback
 from collections.abc import Iterator
 
@@ -15,6 +16,7 @@ from rich.text import Text
 import devsio
 from devsio.errors import DevsioError, ModelError, ZenoError
 from devsio.kernel.inspection import is_kernel_file
+from devsio.observe.files import FileError
 from devsio.terminal.console import make_console
 from devsio.terminal.loading import LoadError
 from devsio.terminal.text import count, safe
@@ -25,6 +27,7 @@ FULL_TRACEBACK = "DEVSIO_TRACEBACK"
 _OURS = tuple(os.path.dirname(str(package.__file__)) + os.sep for package in (devsio, outcome))
 _LIBRARIES = os.path.dirname(os.__file__) + os.sep
 _MAX_FRAMES, _MAX_ERRORS = 12, 5
+_READER_OPTION = re.compile(r"\b(port|unit|start|decimal|dayfirst|encoding)=")
 
 
 def report(error: BaseException) -> int:
@@ -65,6 +68,8 @@ def show_error(console: Console, error: BaseException) -> None:
     elif not isinstance(error, DevsioError):
         message = f"{type(error).__name__}: {message}"
     notes = [note for it in (origin, error) for note in getattr(it, "__notes__", ())]
+    if isinstance(error, FileError) and (option := _READER_OPTION.search(message)):
+        notes.append(f"On the command line, that is --input-option {option[1]}=VALUE")
     if chain and (nearest := _nearest_name(chain[-1])):
         notes.append(f"Did you mean {nearest!r}?")
     lines = "\n".join([message, *map(str, notes)]).splitlines()

@@ -62,6 +62,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    if None not in (args.warm_up, args.until) and args.warm_up > args.until:
+        raise UsageError(f"--warm-up {args.warm_up} is after --until {args.until}")
     written = run_options.files_written(args)
     model = load_model(args.model, args.settings)
     options = run_options.input_options(args, lambda: model) | run_options.real_time_options(args)

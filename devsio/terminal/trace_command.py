@@ -56,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    if None not in (args.start, args.until) and args.start > args.until:
+        raise UsageError(f"--from {args.start} is after --until {args.until}")
     trace, console = read_trace(args.file), make_console()
     chosen = _Chosen(trace, args)
     if args.timeline:

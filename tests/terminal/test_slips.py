@@ -122,3 +122,14 @@ def test_trace_explains_an_empty_answer(devsio, clinic):
 def test_an_expression_at_the_steppers_prompt(devsio, clinic):
     outcome = devsio("step", "clinic.py", stdin="model.doctors\n")
     assert "write `print model.doctors`" in outcome.out + outcome.err
+
+
+def test_a_readers_keyword_is_given_as_an_option(devsio):
+    Path("a.csv").write_text("date,desks\n01/02/2024,1\n")
+    outcome = devsio("run", example("timetable"), "--inputs", "a.csv")
+    assert "--input-option dayfirst=VALUE" in outcome.err
+
+
+def test_an_empty_span_is_refused(devsio, clinic):
+    assert "--warm-up 20 is after --until 10" in clinic("--warm-up", 20, "--until", 10).err
+    assert "--from 5 is after --until 2" in devsio("trace", "t", "--from", 5, "--until", 2).err
