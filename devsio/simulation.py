@@ -263,20 +263,24 @@ async def open_simulation(
 
 
 @contextlib.asynccontextmanager
+@trio.lowlevel.enable_ki_protection
 async def _models_running(simulation: Simulation) -> AsyncIterator[None]:
     coordinator = simulation._coordinator
     failure: BaseException | None = None
-    async with trio.open_nursery() as coordinator.nursery:
-        # Errors are carried past the nursery, which would wrap them in a group.
-        try:
-            await coordinator.start(list(coordinator.kernel.instances.values()))
-            yield
-        except BaseException as error:
-            failure = error
-        try:
-            await simulation._end(failure)
-        except BaseException as error:
-            failure = error
+    try:
+        async with trio.open_nursery() as coordinator.nursery:
+            # Errors are carried past the nursery, which would wrap them in a group.
+            try:
+                await coordinator.start(list(coordinator.kernel.instances.values()))
+                yield
+            except BaseException as error:
+                failure = error
+            try:
+                await simulation._end(failure)
+            except BaseException as error:
+                failure = error
+    except* KeyboardInterrupt as late:  # held back while the models were being ended
+        failure = late.exceptions[0]
     if failure is not None:
         raise failure
 

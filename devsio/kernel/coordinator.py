@@ -7,11 +7,12 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 import trio
-from trio.lowlevel import enable_ki_protection
+from trio.lowlevel import disable_ki_protection, enable_ki_protection
 
 from devsio.errors import Cancelled, TimeError, UsageError
 from devsio.kernel import hosting
 from devsio.kernel.cycle import IDLE, INTERRUPTED, Kernel
+from devsio.kernel.interrupts import protect_bookkeeping
 from devsio.kernel.mistakes import foreign_wait, model_error
 from devsio.kernel.network import Network
 from devsio.kernel.outside import Outside
@@ -24,6 +25,8 @@ from devsio.model.function import FunctionModel
 from devsio.model.ports import Model
 
 _MAX_CANCELLATIONS = 2000  # of one model, before it counts as refusing to end
+
+protect_bookkeeping()
 
 
 class Coordinator:
@@ -42,6 +45,7 @@ class Coordinator:
         self._context.run(CORE.set, kernel)
         self._context.run(AWAY_TASK.set, None)
 
+    @enable_ki_protection
     async def start(self, instances: list[Instance]) -> None:
         """Give each model its trio task, and run it to its first wait."""
         kernel = self.kernel
@@ -52,6 +56,7 @@ class Coordinator:
         if kernel.monitor is not None:
             kernel.monitor.round_ended()
 
+    @enable_ki_protection
     async def advance(self, until: Any = None, *, one_round: bool = False) -> bool:
         """Run the rounds up to and at ``until``, or just the first. True if there was any."""
         kernel = self.kernel
@@ -119,7 +124,12 @@ class Coordinator:
         errors, kernel.cleanup_errors = kernel.cleanup_errors, []
         return errors
 
+    @disable_ki_protection
     def _drive(self, function: Callable[..., Any], *args: Any) -> Any:
+        """Run users' code, where Ctrl-C can reach it."""
+        return self._call(function, *args)
+
+    def _call(self, function: Callable[..., Any], *args: Any) -> Any:
         kernel = self.kernel
         kernel.host = trio.lowlevel.current_task()
         kernel.host_scope = innermost_scope_of(kernel.host)
@@ -181,6 +191,8 @@ class Coordinator:
         self.kernel.ready.insert(0, self.kernel.ready.pop())
 
     async def _see_out(self, block: Outside) -> None:
+        if not block.with_trio:  # the run was cut short just as the block was entered
+            block.hand_to_trio(self.nursery)
         while not block.finished.is_set():
             try:
                 with trio.CancelScope(shield=True):
@@ -202,7 +214,7 @@ class Coordinator:
                 elif signal is not SUSPENDED and repelled < _MAX_CANCELLATIONS:
                     repelled += 1
                     await hosting.repel(task, signal, foreign_wait(signal))
-            if self._drive(kernel.run_ready):
+            if self._call(kernel.run_ready):
                 return
 
     def _give_up_on(self, instance: Instance) -> None:

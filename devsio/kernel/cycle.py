@@ -295,6 +295,8 @@ class Kernel(Core):
             raise model_error(task, error)
         failure = None if type(error) is StopIteration else error
         if task.nursery is None:
+            if task.instance.host is None:  # Ctrl-C, just after its host went back
+                raise error
             signal = task.context.run(task.coro.send, None)  # its host goes back to trio
             task.value = failure
             return signal

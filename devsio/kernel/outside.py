@@ -31,6 +31,7 @@ class Outside(Waitable):
     def __init__(self) -> None:
         self.task: Task | None = None
         self.outbox: list[tuple[Any, Any]] = []  # sent in the block, and posted when it ends
+        self.with_trio = False
         self.finished = trio.Event()
         self.on_finished: Callable[[], None] | None = None
         # Shielded: an outer cancellation ends the run, which then cancels this in good order.
@@ -62,9 +63,9 @@ class Outside(Waitable):
         kind: type[BaseException] | None,
         error: BaseException | None,
         traceback: TracebackType | None,
-    ) -> bool:
+    ) -> None:
         if self.task is None:
-            return False
+            return
         try:
             self.scope.__exit__(kind, error, traceback)
         finally:
@@ -79,7 +80,6 @@ class Outside(Waitable):
             self.task.core.mail += self.outbox
         if self.scope.cancelled_caught:
             raise Cancelled from None
-        return False
 
     def __enter__(self) -> None:
         raise UsageError("write `async with ds.outside():`")
@@ -89,6 +89,7 @@ class Outside(Waitable):
     @enable_ki_protection
     def hand_to_trio(self, nursery: trio.Nursery) -> None:
         assert self.task is not None
+        self.with_trio = True
         if self.task.nursery is None:
             self.task.context.run(self.task.coro.send, None)
         else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect
 from collections.abc import Iterator
+from functools import cache
 from heapq import heappop, heappush
 from math import floor, gcd
 from typing import Any
@@ -172,11 +173,16 @@ class TickAgenda(Agenda):
 
 def new_agenda() -> Agenda:
     """The quickest agenda there is. It widens itself when it meets a time it cannot hold."""
+    return _quickest_kind()()
+
+
+@cache  # an import that fails searches the disk again each time
+def _quickest_kind() -> type[Agenda]:
     try:
         from devsio.kernel.native_ticks import NativeAgenda
     except ImportError:
-        return TickAgenda()
-    return NativeAgenda()
+        return TickAgenda
+    return NativeAgenda
 
 
 def _exact_digits(delay: float, decade: int) -> int:

@@ -112,9 +112,9 @@ class AtomicFunction:
         functools.update_wrapper(self, function)
         self.function = function
         self.name = check_name(name or getattr(function, "__name__", "model"), "a model")
-        if inspect.isfunction(function):
+        if inspect.isfunction(plain := _plain(function)):
             # So that Ctrl-C reaches a model stuck in a loop, although its host is protected.
-            trio.lowlevel.disable_ki_protection(function)
+            trio.lowlevel.disable_ki_protection(plain)
         self.single_ports: dict[str, PortSpec] = {}
         self.port_groups: dict[str, PortParameter] = {}
         parameters = []
@@ -192,6 +192,13 @@ def atomic(function: Behaviour | None = None, /, *, name: str | None = None) -> 
     if function is None:
         return functools.partial(AtomicFunction, name=name)
     return AtomicFunction(function, name)
+
+
+def _plain(function: Any) -> Any:
+    """The function behind a partial or a bound method."""
+    while isinstance(function, functools.partial | types.MethodType):
+        function = function.func if isinstance(function, functools.partial) else function.__func__
+    return function
 
 
 def _check_is_async(function: Any) -> None:
