@@ -41,6 +41,7 @@ class Coordinator:
         self.on_outside: Callable[[Outside], Awaitable[None]] | None = None
         kernel.services[Rewiring] = Rewiring(self)
         self._block: Outside | None = None
+        self._starting = False  # some new models have yet to reach their first wait
         self._context = contextvars.copy_context()
         self._context.run(CORE.set, kernel)
         self._context.run(AWAY_TASK.set, None)
@@ -51,8 +52,14 @@ class Coordinator:
         kernel = self.kernel
         await self._spawn(instances)
         kernel.ready += [instance.task for instance in instances]
+        self._starting = True
+        await self._finish_starting()
+
+    async def _finish_starting(self) -> None:
+        kernel = self.kernel
         while not self._drive(kernel.run_ready):
             await self._attend()
+        self._starting = False
         if kernel.monitor is not None:
             kernel.monitor.round_ended()
 
@@ -65,9 +72,12 @@ class Coordinator:
             raise TimeError(f"cannot run until t={until}: the clock reads {now} already")
         kernel.limit(now if kernel.stopped else until)
         serial = kernel.serial
-        if self._block is not None:  # the last call was cancelled in the middle of a round
+        if self._block is not None:  # the last call was cancelled while it waited for this
             serial -= 1
             await self._await_block()
+            if self._starting:
+                await self._finish_starting()
+                await self._apply_changes()
         else:
             await self._apply_changes()
         kernel.pause = one_round or bool(kernel.changes)
@@ -89,7 +99,7 @@ class Coordinator:
     def next_time(self) -> Any:
         """The instant of the next round, or None if nothing is due."""
         kernel = self.kernel
-        if kernel.mail or kernel.agenda.soon or kernel.changes:
+        if kernel.mail or kernel.agenda.soon or kernel.changes or self._block is not None:
             return kernel.agenda.time()
         return None if kernel.stopped else kernel.agenda.peek()
 
@@ -154,10 +164,14 @@ class Coordinator:
                 await trio.lowlevel.cancel_shielded_checkpoint()
 
     async def _apply_changes(self) -> None:
-        while self.kernel.changes:
-            changes, self.kernel.changes = self.kernel.changes, []
-            for change in changes:
-                await change()
+        kernel, waves = self.kernel, 0
+        while kernel.changes:
+            if waves:  # models that were just added or removed have made changes of their own
+                await trio.lowlevel.checkpoint_if_cancelled()
+                if waves > kernel.max_rounds:
+                    raise kernel.zeno.endless_changes(kernel)
+            waves += 1
+            await kernel.changes.pop(0)()
 
     async def _attend(self) -> None:
         """Deal with a task that entered ds.outside(), or used trio without doing so."""

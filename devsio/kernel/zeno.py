@@ -60,6 +60,15 @@ class ZenoGuard:
             "Put a delay in the loop, or raise max_rounds if it does end",
         )
 
+    def endless_changes(self, kernel: Any) -> ZenoError:
+        self._last_rounds.clear()
+        return self._error(
+            kernel,
+            f"new models changed the structure more than {self.max_rounds:,} times in a row",
+            0,
+            "Put a delay before the change, or raise max_rounds if it does end",
+        )
+
     def _remember(self, kernel: Any, label: str) -> None:
         sent = ", ".join(
             f"{port.name}={reprlib.repr(value)}" for port, value in kernel.mail[:_NAMES_SHOWN]

@@ -1,6 +1,7 @@
 import sys
 
 import pytest
+import trio
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -193,3 +194,39 @@ def test_the_top_model_has_no_structure_around_it():
 
     with pytest.raises(ds.ModelError, match=r"Add it to a ds\.Coupled"):
         ds.run(alone())
+
+
+async def test_a_run_cancelled_while_a_new_model_starts_can_be_taken_up_again():
+    pause, go_on = trio.CancelScope(), trio.Event()
+
+    @ds.atomic
+    async def newcomer(out: ds.Out):
+        async with ds.outside():
+            pause.cancel()
+            await go_on.wait()
+        out.send("started")
+
+    async def manager():
+        await ds.sleep(1)
+        net = ds.structure()
+        for _ in range(2):
+            net.connect(net.add(newcomer()).out, net["out"])
+        await ds.sleep(5)
+
+    async with ds.open_simulation(around(manager)) as sim:
+        with pause:
+            await sim.run()
+        assert pause.cancelled_caught
+        assert sim.next_time == 1
+        go_on.set()
+        result = await sim.run()
+    assert [(time, value) for time, _, value in result.outputs] == [(1, "started")] * 2
+
+
+def test_models_that_add_models_for_ever_as_they_start_are_a_zeno_error():
+    async def breeder(left=1000):
+        if left:
+            ds.structure().add(ds.atomic(breeder)(left - 1))
+
+    with pytest.raises(ds.ZenoError, match="changed the structure more than 20 times"):
+        ds.run(around(breeder), max_rounds=20)
