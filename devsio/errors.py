@@ -15,7 +15,13 @@ class DevsioError(Exception):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Subclasses take fields, not just a message, and must still cross between processes.
-        return BaseException.__new__, (type(self), *self.args), self.__dict__
+        return _bare_error, (type(self), self.args), self.__dict__
+
+
+def _bare_error(kind: type[DevsioError], args: tuple[Any, ...]) -> DevsioError:
+    error = kind.__new__(kind)
+    error.args = args
+    return error
 
 
 class TimeError(DevsioError, ValueError):

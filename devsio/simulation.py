@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, 
 import trio
 
 from devsio.blocking import run_blocking
-from devsio.errors import CouplingError, TimeError, UsageError
+from devsio.errors import CouplingError, TimeError, UsageError, suggest
 from devsio.kernel.collector import collector_eased
 from devsio.kernel.coordinator import Coordinator
 from devsio.kernel.cycle import Kernel
@@ -188,7 +188,8 @@ class Simulation:
             self._observation = None
             self._final = self.result()
         kernel.monitor = None
-        errors += await self._coordinator.end_models(list(kernel.instances.values()))
+        instances = list(kernel.instances.values())
+        errors += await self._coordinator.end_models(instances, cut_short=failure is not None)
         if failure is None or isinstance(failure, trio.Cancelled):
             failure = errors[0] if errors else None
         for other in errors[:5]:
@@ -339,6 +340,10 @@ def run(
 
     Takes the arguments of ``open_simulation``. It blocks, and works inside another event loop.
     """
+    for name in options:
+        if name not in Options.__annotations__:
+            valid = ["until", "seed", "inputs", "trace", *Options.__annotations__]
+            raise UsageError(f"ds.run has no argument {name!r}. {suggest(name, valid)}")
     if until is not None and as_time(until) < 0:
         raise TimeError(f"until={until} is before the start, at t=0")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextvars
+import sys
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -13,12 +14,12 @@ from devsio.errors import Cancelled, TimeError, UsageError
 from devsio.kernel import hosting
 from devsio.kernel.cycle import IDLE, INTERRUPTED, Kernel
 from devsio.kernel.interrupts import protect_bookkeeping
-from devsio.kernel.mistakes import foreign_wait, model_error
+from devsio.kernel.mistakes import awaited_twice, foreign_wait, model_error
 from devsio.kernel.network import Network
 from devsio.kernel.outside import Outside
 from devsio.kernel.rewiring import Rewiring
 from devsio.kernel.scopes import tasks_under
-from devsio.kernel.signals import AWAY, DONE, JOINING, LEAVING, SUSPENDED
+from devsio.kernel.signals import AWAY, DONE, JOINING, LEAVING, RUNNING, SUSPENDED
 from devsio.kernel.tasks import AWAY_TASK, CORE, Instance, Task
 from devsio.kernel.trio_private import innermost_scope_of
 from devsio.model.function import FunctionModel
@@ -112,7 +113,9 @@ class Coordinator:
             self.kernel.frozen = None
 
     @enable_ki_protection
-    async def end_models(self, instances: list[Instance]) -> list[BaseException]:
+    async def end_models(
+        self, instances: list[Instance], *, cut_short: bool = False
+    ) -> list[BaseException]:
         """Cancel the models and see their ``finally`` blocks out. Returns what those raised."""
         kernel = self.kernel
         kernel.ready = []
@@ -128,7 +131,7 @@ class Coordinator:
                 for instance in instances:
                     self._give_up_on(instance)
                 break
-            for block in _cancel_all(instances):
+            for block in _cancel_all(instances, cut_short):
                 await self._see_out(block)
             await self._finish_cleanup()
         errors, kernel.cleanup_errors = kernel.cleanup_errors, []
@@ -143,9 +146,13 @@ class Coordinator:
         kernel = self.kernel
         kernel.host = trio.lowlevel.current_task()
         kernel.host_scope = innermost_scope_of(kernel.host)
+        # trio would close an abandoned async generator later, in no model and at no fixed time.
+        hooks = sys.get_asyncgen_hooks()
         try:
+            sys.set_asyncgen_hooks(None, None)
             return self._context.run(function, *args)
         finally:
+            sys.set_asyncgen_hooks(*hooks)
             kernel.task = None
 
     @enable_ki_protection
@@ -240,7 +247,7 @@ class Coordinator:
         self.kernel.cleanup_errors.append(model_error(instance.task, error))
 
 
-def _cancel_all(instances: list[Instance]) -> list[Outside]:
+def _cancel_all(instances: list[Instance], cut_short: bool) -> list[Outside]:
     """Queue every task to be cancelled. Returns the blocks of those that are with trio."""
     away = []
     for instance in instances:
@@ -254,6 +261,8 @@ def _cancel_all(instances: list[Instance]) -> list[Outside]:
                 assert isinstance(task.waitable, Outside)
                 task.waitable.scope.cancel()
                 away.append(task.waitable)
+            elif task.state == RUNNING and not cut_short:  # suspended, with no wait set up
+                task.throw(awaited_twice())
             elif task.state != JOINING and task.state != DONE:
                 task.withdraw()
                 task.throw(Cancelled())

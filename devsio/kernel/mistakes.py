@@ -33,6 +33,13 @@ def forgotten_await(task: Any) -> UsageError:
     return UsageError(f"{call} was called but not awaited. Write `await {call}`. {_SEVERAL}")
 
 
+def awaited_twice() -> UsageError:
+    return UsageError(
+        "the result of one ds.sleep(...) was awaited twice, so the model never woke again. "
+        "Call ds.sleep anew for each `await`"
+    )
+
+
 def not_in_a_model(call: str, in_a_run: bool, inside_outside: bool) -> UsageError:
     if inside_outside:
         return UsageError(
@@ -80,7 +87,10 @@ def blame(path: str, time: Any, error: BaseException, summary: str) -> ModelErro
 
 
 def _summary(error: BaseException, task: Any) -> str:
-    text = str(error)
+    try:
+        text = str(error)
+    except Exception:  # a faulty __str__ must not hide the error
+        text = ""
     if isinstance(error, DevsioError):
         return text
     summary = f"{type(error).__name__}: {text}" if text else type(error).__name__

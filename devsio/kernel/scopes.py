@@ -6,8 +6,9 @@ from types import TracebackType
 from typing import Any
 
 from devsio.errors import Cancelled, TooSlowError, UsageError
+from devsio.kernel.mistakes import not_in_a_model
 from devsio.kernel.signals import COMPUTING
-from devsio.kernel.tasks import AWAY_TASK, Task, current_task
+from devsio.kernel.tasks import AWAY_TASK, CORE, Task, current_task
 from devsio.kernel.timer import Timer, negative_delay
 from devsio.time.rational import INFINITY, ZERO, SymbolicTime, Time, TimeLike, as_time
 
@@ -169,8 +170,10 @@ class CancelScope(Timer):
         if self._task is None:
             return
         caller = self._task.core.task
-        if caller is None and AWAY_TASK.get() is not None:
-            current_task("a devsio cancel scope")
+        if caller is None and (
+            AWAY_TASK.get() is not None or CORE.get(None) is not self._task.core
+        ):
+            raise not_in_a_model("a devsio cancel scope", False, AWAY_TASK.get() is not None)
         if caller is not None and caller.instance is not self._task.instance:
             raise UsageError(
                 f"this cancel scope belongs to {self._task.instance.path}. "

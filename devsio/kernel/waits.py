@@ -23,10 +23,11 @@ from devsio.kernel.signals import (
 from devsio.kernel.tasks import CORE, Core, Task, Waitable, calling_task, current_task
 from devsio.kernel.timer import Agenda
 from devsio.model.ports import check_name
-from devsio.time.rational import INFINITY, ZERO, Time, TimeLike, as_time
+from devsio.time.rational import INFINITY, ZERO, SymbolicTime, Time, TimeLike, as_time
 
-Outputs: TypeAlias = Iterable[tuple[Out[Any], Any]]
+Outputs: TypeAlias = Iterable[tuple[Out[Any], Any]] | dict[Out[Any], Any]
 
+globals()["In"] = In  # for typing.get_type_hints: compiling keeps the name out of the module
 _running_core = CORE.get
 _NO_RUN = Core(Agenda(), 0)  # has no running task
 _ONE_SUSPENSION = (SUSPENDED,)
@@ -213,8 +214,10 @@ def _wait(ports: tuple[In[Any], ...], timeout: Any, emit: Any) -> Awaitable[Wake
     wake = Wake(task, ports, emit)
     task.delay = timeout
     if waiting:
-        if isinstance(timeout, (int, float, Time)) and not timeout >= 0:
-            task.core.schedule(timeout, task)  # raises, as it would if no message waited
+        if timeout is not None and not isinstance(timeout, SymbolicTime):
+            length = timeout if isinstance(timeout, (int, float, Time)) else Time(timeout)
+            if not length >= 0:
+                task.core.schedule(timeout, task)  # raises, as it would if no message waited
         for port in ports:
             if port._queue:
                 wake.bag[port] = port._take_all()
