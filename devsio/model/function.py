@@ -111,8 +111,9 @@ class AtomicFunction:
         _check_is_async(function)
         functools.update_wrapper(self, function)
         self.function = function
-        self.name = check_name(name or getattr(function, "__name__", "model"), "a model")
-        if inspect.isfunction(plain := _plain(function)):
+        plain = _plain(function)
+        self.name = check_name(name or getattr(plain, "__name__", "model"), "a model")
+        if inspect.isfunction(plain):
             # So that Ctrl-C reaches a model stuck in a loop, although its host is protected.
             trio.lowlevel.disable_ki_protection(plain)
         self.single_ports: dict[str, PortSpec] = {}
@@ -125,6 +126,11 @@ class AtomicFunction:
                     "For a variable number of ports, annotate one parameter list[ds.In]"
                 )
             port = _port_parameter(parameter.annotation, function)
+            if port is not None and parameter.kind is parameter.VAR_KEYWORD:
+                raise UsageError(
+                    f"model {self.name!r} cannot take its ports as **{parameter.name}. "
+                    f"Write `{parameter.name}: dict[str, ds.In]`, and pass their names"
+                )
             if port is not None and port.group is None:
                 self.single_ports[parameter.name] = port.spec
                 continue
@@ -149,6 +155,12 @@ class AtomicFunction:
             kwargs = self._group_defaults | kwargs
         return FunctionModel(self, kwargs)
 
+    def __get__(self, instance: object, owner: type | None = None) -> AtomicFunction:
+        """In a class body it is a method, unless its first parameter is not ``self``."""
+        if instance is None or self._names[:1] != ["self"]:
+            return self
+        return AtomicFunction(types.MethodType(self.function, instance), self.name)
+
     def _check_call(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
         for name in kwargs.keys() & self.single_ports.keys():
             raise UsageError(
@@ -170,9 +182,17 @@ class AtomicFunction:
             raise UsageError(f"{self.name}(): {error}. {hint}") from None
 
     def __reduce__(self) -> str | tuple[Any, ...]:
-        module = sys.modules.get(self.__module__)
-        if self.__module__ != "__main__" and getattr(module, self.__qualname__, None) is self:
-            return str(self.__qualname__)
+        name = getattr(self, "__qualname__", "")  # a partial has none
+        found: Any = sys.modules.get(self.__module__)
+        for part in name.split("."):
+            found = getattr(found, part, None)
+        if found is self:
+            if self.__module__ != "__main__":
+                return name
+            # Plain pickle looks the function up by name, and would find this object instead.
+            self.function.__qualname__ = f"{name}.function"
+        elif isinstance(found, AtomicFunction) and isinstance(self.function, types.MethodType):
+            return found.__get__, (self.function.__self__,)
         return AtomicFunction, (self.function, self.name)  # by value, for cloudpickle
 
     def __repr__(self) -> str:
@@ -204,7 +224,11 @@ def _plain(function: Any) -> Any:
 def _check_is_async(function: Any) -> None:
     if inspect.iscoroutinefunction(function):
         return
-    name = getattr(function, "__name__", repr(function))
+    name = getattr(_plain(function), "__name__", "model")
+    if isinstance(function, str):
+        raise UsageError(f"to name a model, write @ds.atomic(name={function!r})")
+    if not inspect.isclass(function) and inspect.iscoroutinefunction(type(function).__call__):
+        raise UsageError("give the object's method, as in ds.atomic(thing.__call__, name='thing')")
     if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
         raise UsageError(
             f"{name} is a generator, but a model awaits instead of yielding: "
@@ -218,7 +242,7 @@ def _check_is_async(function: Any) -> None:
 def _port_parameter(annotation: Any, function: Behaviour) -> PortParameter | None:
     if isinstance(annotation, str):
         holder = types.SimpleNamespace(__annotations__={"port": annotation})
-        namespace = getattr(inspect.unwrap(function), "__globals__", {})
+        namespace = getattr(inspect.unwrap(_plain(function)), "__globals__", {})
         try:
             annotation = typing.get_type_hints(holder, namespace)["port"]
         except Exception:  # it uses local names, or names imported for type checkers alone

@@ -5,12 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 from devsio.model.ports import Model, Port, PortNames, PortSpec, declare_ports
 from devsio.time.rational import ZERO, Time, TimeLike
 
 _declare_cached = functools.lru_cache(maxsize=256)(declare_ports)
+_LOOKING_UP: ContextVar[object] = ContextVar("the model whose port is sought", default=None)
 
 
 class Atomic(Model):
@@ -70,4 +72,14 @@ class Atomic(Model):
         if name.startswith("_") or hasattr(type(self), name):
             # Not a port: let the failed lookup, or the property behind it, speak for itself.
             return object.__getattribute__(self, name)  # type: ignore[no-any-return]
-        return self[name]
+        if not isinstance(type(self).inputs, property) and not isinstance(
+            type(self).outputs, property
+        ):
+            return self[name]
+        if _LOOKING_UP.get() is self:  # the property itself asks for `name`
+            return object.__getattribute__(self, name)  # type: ignore[no-any-return]
+        token = _LOOKING_UP.set(self)
+        try:
+            return self[name]
+        finally:
+            _LOOKING_UP.reset(token)
