@@ -7,7 +7,7 @@ from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from math import gcd, inf
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from devsio.errors import TimeError
 from devsio.time.checking import check_float
@@ -35,6 +35,8 @@ class Time:
 
     # The ratio is not kept reduced: times from one run share a denominator, and add without a gcd.
     __slots__ = ("_den", "_num")
+    # NumPy's scalars, but not its arrays, leave operators to Time. They would lose their unit.
+    __array_priority__ = -1.0
 
     def __init__(self, value: TimeLike = 0) -> None:
         self._num: int
@@ -68,6 +70,9 @@ class Time:
     @property
     def imag(self) -> int:
         return 0
+
+    def conjugate(self) -> Time:
+        return self
 
     def __add__(self, other: TimeLike) -> Time:
         that = _term(other)
@@ -108,23 +113,30 @@ class Time:
         return NotImplemented if that is None else float(that / self)
 
     def __floordiv__(self, other: TimeLike) -> int:
-        if isinstance(other, SymbolicTime):
-            return NotImplemented
-        return (self / other).__floor__()
+        that = _operand(other)
+        return NotImplemented if that is None else (self / that).__floor__()
 
     def __rfloordiv__(self, other: TimeLike) -> int:
-        return Time(other) // self
+        that = _operand(other)
+        return NotImplemented if that is None else that // self
 
     def __mod__(self, other: TimeLike) -> Time:
-        if isinstance(other, SymbolicTime):
+        that = _operand(other)
+        if that is None:
             return NotImplemented
-        return self - Time(other) * (self // other)
+        if self._den and not that._den:  # as with floats
+            return self if self._num * that._num >= 0 else that
+        return self - that * (self // that)
 
     def __rmod__(self, other: TimeLike) -> Time:
-        return Time(other) % self
+        that = _operand(other)
+        return NotImplemented if that is None else that % self
 
     def __divmod__(self, other: TimeLike) -> tuple[int, Time]:
         return self // other, self % other
+
+    def __rdivmod__(self, other: TimeLike) -> tuple[int, Time]:
+        return divmod(Time(other), self)
 
     def __pow__(self, other: float, modulo: None = None) -> Any:
         return pow(_as_float(self), other)
@@ -195,6 +207,8 @@ class Time:
         return -(-self).__floor__()
 
     def __round__(self, places: int | None = None) -> Any:
+        if places is not None and not self._den:
+            return self
         exact = self.as_fraction()
         return round(exact) if places is None else Time(round(exact, places))
 
@@ -266,7 +280,7 @@ def _sum(time: Time, numerator: int, denominator: int) -> Time:
 def _reduced(numerator: int, denominator: int) -> Time:
     common = gcd(numerator, denominator)
     if not common:
-        raise TimeError("zero times infinity is not a time")
+        raise TimeError("zero times infinity, or infinity over infinity, is not a time")
     return from_ratio(numerator // common, denominator // common)
 
 
@@ -284,7 +298,16 @@ def _as_float(time: Time) -> float:
         return inf if time._num > 0 else -inf
 
 
-Number: TypeAlias = Time | int | float | Fraction | Decimal
+class NumPyScalar(Protocol):
+    """Stands for NumPy's numbers in annotations, without importing it."""
+
+    @property
+    def dtype(self) -> Any: ...
+    @property
+    def shape(self) -> tuple[()]: ...
+
+
+Number: TypeAlias = Time | int | float | Fraction | Decimal | NumPyScalar
 TimeLike: TypeAlias = Number | timedelta | str | SymbolicTime
 
 _CONVERTIBLE = (numbers.Real, Decimal, timedelta, str)

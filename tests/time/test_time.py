@@ -3,7 +3,7 @@ import operator
 import pickle
 import statistics
 from datetime import timedelta
-from decimal import Decimal
+from decimal import ROUND_UP, Decimal, Inexact, localcontext
 from fractions import Fraction
 
 import numpy as np
@@ -117,3 +117,42 @@ def test_infinity():
 )
 def test_printing(time, spec, text):
     assert format(Time(time), spec) == text
+
+
+@given(
+    st.integers(-(2**30), 2**30),
+    st.integers(0, 8),
+    st.from_regex(r"([*0._]?[<>=^])?[-+ ]?z?#?0?(1?[1-9])?[,_]?(\.[0-9])?[fF%e]", fullmatch=True),
+)
+def test_a_time_that_a_float_holds_exactly_is_formatted_like_it(whole, halvings, spec):
+    assert format(Time(Fraction(whole, 2**halvings)), spec) == format(whole / 2**halvings, spec)
+
+
+@given(
+    st.integers(-(2**30), 2**30),
+    st.from_regex(r"([*0._]?[<>=^])?[-+ ]?0?(1?[1-9])?[,_]?", fullmatch=True),
+)
+def test_a_whole_time_is_laid_out_like_an_int(whole, spec):
+    assert format(Time(whole), spec) == format(whole, spec)
+
+
+def test_formats_are_exact_whatever_the_decimal_context():
+    with localcontext(prec=2, rounding=ROUND_UP, traps=[Inexact]):
+        assert f"{Time('1/3'):.2f} {Time('1/3'):_>5}" == "0.33 __1/3"
+        assert f"{Time(10**30 + 1):f}" == f"{10**30 + 1}.000000"
+        assert f"{Time(10**400) / 3:.1e}" == "3.3e+399"
+
+
+def test_numpy_scalars_mean_the_same_on_either_side():
+    assert np.timedelta64(1, "ns") + Time(1) == Time("1.000000001")
+    assert np.timedelta64(2, "ns") < Time(1)
+    assert np.float32(0.1) + Time("0.2") == Time("0.3")
+    assert np.float32(0.1) == Time("0.1")
+    assert list(np.array([2, 3]) * Time("0.1")) == [Time("0.2"), Time("0.3")]
+    assert list(Time(5) % np.array([2, 3])) == [1, 2]
+
+
+def test_remainders_and_rounding_follow_floats():
+    assert divmod(7, Time(2)) == (3, 1)
+    assert (Time(5) % math.inf, Time(-5) % math.inf) == (5 % math.inf, -5 % math.inf)
+    assert round(Time("inf"), 2) == math.inf
