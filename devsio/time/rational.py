@@ -107,7 +107,7 @@ class Time:
         sign = -1 if that._num < 0 else 1
         return _reduced(self._num * that._den * sign, self._den * that._num * sign)
 
-    def __rtruediv__(self, other: Number) -> float:  # type: ignore[misc]
+    def __rtruediv__(self, other: Number) -> float:
         """A number over a time is a rate, not a time, so it is a float."""
         that = _operand(other)
         return NotImplemented if that is None else float(that / self)
