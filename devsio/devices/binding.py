@@ -59,6 +59,8 @@ class Binding:
 
     def route(self, tag: Any, value: Any) -> tuple[str, Any] | None:
         """The port and value for something that arrived. What has none is reported."""
+        if self._link.ended:
+            return None
         if not self.inbound:
             self._link.report_dropped("input arrived, and the device has no to_port")
             return None

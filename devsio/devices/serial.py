@@ -58,7 +58,9 @@ class Serial(FramedDevice):
                     timeout=_POLL,
                 )
             except OSError as error:
-                raise Disconnected(f"{error.strerror or error}{_advice(error)}") from error
+                # pyserial's frames and wording say no more than the system's reason does.
+                reason = os.strerror(error.errno) if error.errno else error
+                raise Disconnected(f"cannot open it: {reason}{_advice(error)}") from None
 
         async with opened_in_thread(open_port, lambda port: port.close()) as port:
             await trio.sleep(self.settle)

@@ -82,9 +82,8 @@ class StreamConnection:
                     else:
                         session.link.inject(port, value)
         finally:
-            if not session.link.ended:
-                for fragment in deframer.finish():
-                    session.link.report_malformed(fragment.reason)
+            for fragment in deframer.finish():
+                session.link.report_malformed(fragment.reason)
 
     async def write(self, packet: bytes) -> None:
         await self.stream.send_all(packet)

@@ -142,8 +142,10 @@ class Link:
             self.status.state = "up" if up else "down"
 
     def report_malformed(self, reason: str) -> None:
-        """Count and log data that was not a message. Safe from any thread."""
+        """Count and log data that was not a message, unless the run is over. From any thread."""
         with self._exchange.lock:
+            if self.ended:  # such as the reply to a safe state: good input is not taken now either
+                return
             self.status.malformed += 1
             self._note("malformed", f"malformed input: {reason}")
 

@@ -8,6 +8,7 @@ import trio
 
 import devsio as ds
 from devsio.devices import Keyboard, Subprocess
+from devsio.devices.binding import Binding
 from tests.devices.rig import PATIENT, process, python, relay, rig
 
 
@@ -117,3 +118,20 @@ def test_keys_from_a_file(tmp_path):
 def test_an_unknown_key_name():
     with pytest.raises(ds.DeviceError, match="Did you mean 'space'"):
         ds.run(relay(), devices=[Keyboard(to_port={"spce": "rx"})])
+
+
+@pytest.mark.parametrize("options", [{"parse": int}, {"to_port": None}])
+def test_the_reply_to_a_safe_state_is_no_fault(options, caplog):
+    class Patient(Subprocess):
+        async def __call__(self, link, *, task_status):
+            await super().__call__(link, task_status=task_status)
+            binding = Binding(self, link)  # as if the echo had won the race with the closing
+            assert binding.route(None, "bye") is None
+            link.report_malformed("half a line")
+
+    @ds.atomic
+    async def idle(rx: ds.In, tx: ds.Out):
+        ds.stop()
+
+    [status] = ds.run(idle(), devices=[Patient("cat", safe_state="bye", **options)]).devices
+    assert (status.sent, status.malformed, status.dropped, caplog.messages) == (1, 0, 0, [])

@@ -9,6 +9,8 @@ import trio
 
 import devsio as ds
 from devsio.devices import Cobs, JsonLines, Serial, Struct
+from devsio.terminal.cli import main
+from examples import heater
 from tests.devices.rig import PATIENT, line_from, process, python, relay, rig, until
 from tests.realtime.models import ticker
 
@@ -210,3 +212,10 @@ async def test_a_port_with_no_descriptor_is_served_by_a_thread():
 def test_mistakes_are_found_before_the_clock_starts(tmp_path, options, message):
     with pytest.raises(ds.DeviceError, match=message):
         ds.run(relay(), devices=[Serial(tmp_path / "missing", **options)])
+
+
+def test_the_command_line_reports_a_missing_port_in_one_line(tmp_path, capsys):
+    url = f"serial://{tmp_path}/none?to_port=power"
+    assert main(["run", heater.__file__, "--device", url]) == 3
+    [line] = capsys.readouterr().err.splitlines()
+    assert "cannot open it: No such file or directory. List the ports" in line
