@@ -43,6 +43,9 @@ def network(size: int = 10) -> ds.Coupled:
     return top
 
 
+model = network
+
+
 def simulate() -> ds.Result:
     return ds.run(network(), until=30)
 

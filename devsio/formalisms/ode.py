@@ -20,7 +20,14 @@ from devsio.formalisms.qss.flow import BaseFlow
 from devsio.formalisms.qss.problem import Equations, Problem, Receiver
 from devsio.formalisms.qss.quantized import spread
 from devsio.formalisms.qss.system import Start, as_model
-from devsio.formalisms.qss.variables import FINEST, RESOLUTION, Variable, derivative_list
+from devsio.formalisms.qss.variables import (
+    FINEST,
+    RESOLUTION,
+    WHOLE_FIELD,
+    Variable,
+    derivative_list,
+    failure,
+)
 
 __all__ = ["Flow", "System", "above", "below", "crosses", "falls", "rises"]
 
@@ -245,10 +252,8 @@ class _Solver(Engine):
                 clock = (t,) if problem.field_reads_clock else ()
                 rates = derivative_list(problem.field(z, u, *clock), len(z))
         except Exception as error:
-            what = f"the derivative of {name!r}" if problem.field is None else "the right-hand side"
-            self.fault = IntegrationError(
-                f"{what} failed with {type(error).__name__}: {error}", name, t
-            )
+            what = f"the derivative of {name!r}" if problem.field is None else WHOLE_FIELD
+            self.fault = failure(what, name, t, (), error)
             self.fault.__cause__ = error
             return self.numpy.zeros(len(z))
         result = self.numpy.array(rates)

@@ -14,6 +14,7 @@ from typing import Any
 import devsio as ds
 from devsio.errors import UsageError
 from devsio.formalisms.qss.conditions import Equation, finite, period_of, positive
+from devsio.formalisms.qss.errors import text_for_number
 from devsio.formalisms.qss.polynomials import first_exit
 from devsio.formalisms.qss.problem import CLOCK, Equations, Problem
 from devsio.formalisms.qss.quantized import DEFAULT_QUANTUM, Quantized, Settings
@@ -50,6 +51,8 @@ class _Held:
         now = shifted(self.message, ds.now() - self.since)
         if isinstance(now, Segment):
             return float(now), now.slope, now.curve
+        if isinstance(now, str | bytes):
+            raise text_for_number("this block", now)
         return finite(now, "a signal"), 0.0, 0.0
 
 

@@ -140,3 +140,29 @@ def test_faulty_tolerances(System, options):
 def test_faulty_conditions(arguments):
     with pytest.raises(ds.UsageError):
         rises(*arguments)
+
+
+@pytest.mark.parametrize("method", ["qss2", "RK45"])
+@pytest.mark.parametrize(("first", "text"), [(False, "0"), (0.0, "1.5"), (0, b"0")])
+def test_text_for_a_numeric_input_is_refused_and_not_taken_as_true(method, first, text):
+    model = build(method, {"x": lambda on: 2 if on else 0}, {"x": 0}, inputs={"on": first})
+    error = failure(model, inputs=[(1, "on", text)])
+    assert "the input 'on' takes numbers" in str(error)
+    assert "parse=float" in str(error)
+
+
+def test_an_input_that_starts_as_text_takes_text():
+    model = build("qss2", {"x": lambda gear: gear == "up"}, {"x": 0}, inputs={"gear": "down"})
+    result = ds.run(model, 3, inputs=[(1, "gear", "up")], observe=[ds.at_end("system.x")])
+    assert result.observed["system.x"].last == pytest.approx(2)
+
+
+@pytest.mark.parametrize("block", [ds.signals.gain(2), ds.signals.integrator()])
+def test_text_for_a_block_is_refused(block):
+    assert "parse=float" in str(failure(block, inputs=[(1, "u", "1.5")]))
+
+
+@pytest.mark.parametrize("method", ["qss2", "RK45"])
+@pytest.mark.parametrize("field", [lambda z, u: [z["x"]], lambda z, u: [u[0]], lambda z, u: [u.f]])
+def test_misreading_the_arguments_says_how_to_read_them(method, field):
+    assert "by position" in str(failure(build(method, field, {"x": 0}, inputs={"f": 1})))

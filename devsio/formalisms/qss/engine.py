@@ -10,10 +10,12 @@ import copy
 from collections.abc import Iterable, Mapping
 from heapq import heapify, heappop
 from math import inf
+from numbers import Number
 from typing import Any
 
 from devsio.errors import UsageError, suggest
 from devsio.formalisms.qss.conditions import Condition, finite
+from devsio.formalisms.qss.errors import text_for_number
 from devsio.formalisms.qss.problem import CLOCK, Problem
 from devsio.formalisms.qss.segment import Segment
 from devsio.formalisms.qss.variables import Variable
@@ -188,8 +190,12 @@ class Engine:
         changed = []
         for name, messages in bag.items():
             if name in self.problem.inputs:
+                last = messages[-1]
+                # Not left to the formula: the text "0" would count as true, and "1" * 2 is "11".
+                if isinstance(last, _TEXT) and isinstance(self.problem.inputs[name], Number):
+                    raise text_for_number(f"the input {name!r}", last)
                 changed.append(self.variables[name])
-                changed[-1].hold(messages[-1], self.t)
+                changed[-1].hold(last, self.t)
         if changed:
             self.react(changed, False)
         for name, messages in bag.items():
@@ -209,3 +215,4 @@ class Engine:
 
 
 _PLAIN = frozenset({bool, int, float, str})
+_TEXT = (str, bytes)

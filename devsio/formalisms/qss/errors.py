@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from devsio.errors import DevsioError
+from devsio.errors import DevsioError, UsageError
 
 
 class IntegrationError(DevsioError, ArithmeticError):
@@ -16,6 +16,13 @@ class IntegrationError(DevsioError, ArithmeticError):
 
 class PileUp(IntegrationError):
     """A condition fires without end. The model that meets this reports it as a ``ZenoError``."""
+
+
+def text_for_number(what: str, text: str | bytes) -> UsageError:
+    return UsageError(
+        f"{what} takes numbers, but got the text {text!r:.60}. If that came from a device, "
+        "give the device parse=float (in a URL, ?parse=float)."
+    )
 
 
 # What a formula raises outside its domain. Trial points may lie there; the trajectory may not.

@@ -20,6 +20,7 @@ from devsio.formalisms.qss.segment import Segment, segment
 from devsio.formalisms.qss.variables import (
     FINEST,
     RESOLUTION,
+    WHOLE_FIELD,
     Variable,
     derivative_list,
     failure,
@@ -118,7 +119,7 @@ class Computed(Variable):
         except Exception as error:
             # One function for all the states does not tell which part of it raised.
             shared = self.name not in self.engine.problem.rates | self.engine.problem.outputs
-            what = "the right-hand side" if shared else self.role % repr(self.name)
+            what = WHOLE_FIELD if shared else self.role % repr(self.name)
             raise failure(what, self.name, t, self.reads, error) from error
         if -inf < value < inf:
             return value

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 RESOLUTION = 2.0**-50
 # The same bound near t=0, where floats are finer than the kernel's clock need be.
 FINEST = 2.0**-70
+WHOLE_FIELD = "the right-hand side"
 
 
 class Variable:
@@ -79,12 +80,17 @@ def without_numpy_warnings(function: Callable[..., Any], results: Iterable[objec
     return numpy.errstate(all="ignore")(function)
 
 
-def failure(what: str, name: str, t: float, reads: Iterable[Variable], why: object) -> Exception:
+def failure(
+    what: str, name: str, t: float, reads: Iterable[Variable], why: object
+) -> IntegrationError:
     """The error for a formula that raised, or gave something other than a finite number."""
     shown = [f"{v.name}={v.at(t)!r}" for v, _ in zip(reads, range(8), strict=False)]
     verb = f"failed with {type(why).__name__}: {why}" if isinstance(why, Exception) else f"is {why}"
     where = f" (with {', '.join(shown)})" if shown else ""
-    return IntegrationError(f"{what} {verb}{where}", name, t)
+    hint = ""
+    if what == WHOLE_FIELD and isinstance(why, LookupError | TypeError | AttributeError):
+        hint = '. Read states by position, as z[0], and inputs and modes by name, as u["name"]'
+    return IntegrationError(f"{what} {verb}{where}{hint}", name, t)
 
 
 def derivative_list(result: Any, count: int) -> list[float]:
