@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
+import dis
 import enum
 import functools
 import hashlib
@@ -18,6 +20,7 @@ from devsio.model.function import AtomicFunction
 
 _ATOMS = (type(None), bool, float, complex, str)
 _MAX_DEPTH = 100
+_PADDING = ("NOP", "PUSH_NULL", "EXTENDED_ARG")
 _LIBRARIES = (
     os.path.dirname(os.path.dirname(__file__)) + os.sep,
     sysconfig.get_path("stdlib") + os.sep,
@@ -69,7 +72,7 @@ class _Walk:
         if isinstance(thing, types.FunctionType):
             return _function_parts(thing) if self._code else [thing.__name__]
         if isinstance(thing, types.CodeType):
-            return thing.co_code, thing.co_consts, thing.co_names, thing.co_exceptiontable
+            return _instructions(thing), thing.co_consts, thing.co_names
         if isinstance(thing, type):
             if self._code and not _is_library(thing.__module__):
                 return _class_parts(thing)
@@ -110,6 +113,25 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
                 is_own = isinstance(value, types.ModuleType) and not _is_library(value.__name__)
                 if is_own and all(vars(value) is not other for other in namespaces):
                     namespaces.append(vars(value))
+
+
+def _instructions(code: types.CodeType) -> str:
+    """The bytecode, less what depends on line breaks and on how its source reached the compiler.
+
+    ``ds.sleep()`` compiles one way in a file that imports ``ds``, and another at a prompt.
+    """
+    bytecode: Any = dis.Bytecode(code)
+    kept = [it for it in bytecode if it.opname not in _PADDING]
+    position = functools.partial(bisect.bisect_left, [it.offset for it in kept])
+
+    def argument(it: dis.Instruction) -> Any:
+        if it.opcode in dis.hasjrel:
+            return position(it.argval)
+        return it.argval if it.opcode in dis.hasname else it.arg
+
+    steps = [(it.opname.replace("LOAD_METHOD", "LOAD_ATTR"), argument(it)) for it in kept]
+    handlers = [(*map(position, entry[:3]), *entry[3:]) for entry in bytecode.exception_entries]
+    return ascii([steps, handlers])
 
 
 def _names_in(code: types.CodeType) -> Iterator[str]:

@@ -108,7 +108,7 @@ def _table(study: Study, found: dict[int, dict[str, Estimate]], differences: boo
 def _cell(estimate: Estimate | None, runs: int, difference: bool) -> Text:
     if estimate is None:
         return Text("-", "dim")
-    cell = Text(str(estimate))
+    cell = Text(str(estimate) if estimate.n > 1 else f"{estimate.mean:.6g}")  # one has no interval
     if estimate.n != runs:
         cell.append(f" ({estimate.n:,} of them)", "dim")
     if difference:

@@ -218,3 +218,9 @@ def test_the_staffing_example_agrees_with_erlang(capsys):
         erlang_c = queueing / (queueing + sum(load**k / math.factorial(k) for k in range(c)))
         assert float(delayed) == pytest.approx(erlang_c, abs=1.5 * float(delayed_error))
         assert float(wait) == pytest.approx(erlang_c * 3 / (c - load), abs=1.5 * float(wait_error))
+
+
+def test_single_runs_are_shown_without_an_interval():
+    single = ds.sweep(die, {"sides": [6, 20]}, n=1, seed=1, workers=1, measure=total)
+    shown = [line.split() for line in str(single).splitlines()[3:]]
+    assert shown == [[str(row["sides"]), "1", str(row["total"])] for row in single.rows]

@@ -272,3 +272,32 @@ def test_a_script_that_is_stopped_leaves_no_workers_and_resumes(tmp_path, path, 
     subprocess.run(command, cwd=tmp_path, check=True)
     assert path.read_text().startswith(saved)
     assert sorted(jobs_in(path)) == [(0, number) for number in range(80)]
+
+
+def defined(*pieces):
+    namespace = {"__name__": "__main__"}
+    for piece in pieces:
+        exec(piece, namespace)
+    return fingerprint(namespace["f"])
+
+
+def test_the_fingerprint_is_the_same_at_a_prompt_and_in_a_file():
+    head = "import math\n"
+    body = """def f(x):
+    while x:
+        try:
+            x = math.floor(x - 1)
+        except ValueError:
+            break
+    """
+    assert defined(head + body) == defined(head, body)
+    assert defined(head, body) == defined(head, body.replace("try:\n           ", "try:"))
+    changes = [("floor", "ceil"), ("- 1", "+ 1"), ("break", "continue"), ("while x", "while not x")]
+    assert len({defined(head, body.replace(*change)) for change in [("", ""), *changes]}) == 5
+
+
+def test_the_fingerprint_notices_a_line_that_moves_into_a_block():
+    for opening, closing in [("if x:", ""), ("try:", "\n finally: c()")]:
+        inside = f"def f(x):\n {opening}\n  a()\n  b(){closing}"
+        outside = f"def f(x):\n {opening}\n  a(){closing}\n b()"
+        assert defined(inside) != defined(outside)
