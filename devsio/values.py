@@ -27,7 +27,7 @@ from devsio.errors import DevsioError
 from devsio.extras import require
 from devsio.time.rational import Time
 
-__all__ = ["Decoder", "EncodingError", "Opaque", "decode", "encode"]
+__all__ = ["EncodingError", "Opaque", "decode", "encode"]
 
 MAX_DEPTH = 64
 _MAX_JSON_BITS = 4096  # Python refuses to print or parse very long integers in decimal.
