@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequen
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, TypeVar, Unpack
 
 import trio
+from trio.lowlevel import disable_ki_protection, enable_ki_protection
 
 from devsio.blocking import run_blocking
 from devsio.errors import CouplingError, TimeError, UsageError, suggest
@@ -157,6 +158,7 @@ class Simulation:
             raise TimeError(f"cannot run until t={horizon}: the clock reads {self.time} already")
         await self._guarded(self.driver.run, None if horizon == INFINITY else horizon)
 
+    @disable_ki_protection
     async def _guarded(self, action: Callable[..., Awaitable[T]], *args: Any) -> T:
         self._check_open()
         if self._busy:
@@ -173,7 +175,7 @@ class Simulation:
         finally:
             self._busy = False
 
-    @trio.lowlevel.enable_ki_protection
+    @enable_ki_protection
     async def _end(self, failure: BaseException | None) -> None:
         """End every model. What their cleanup raises never hides an earlier ``failure``."""
         if self._final is not None:
@@ -200,6 +202,7 @@ class Simulation:
 
 
 @contextlib.asynccontextmanager
+@enable_ki_protection  # or Ctrl-C could land between two of its blocks, and leave one open
 async def open_simulation(
     model: Model,
     seed: int | None = None,
@@ -264,7 +267,6 @@ async def open_simulation(
 
 
 @contextlib.asynccontextmanager
-@trio.lowlevel.enable_ki_protection
 async def _models_running(simulation: Simulation) -> AsyncIterator[None]:
     coordinator = simulation._coordinator
     failure: BaseException | None = None
@@ -286,6 +288,7 @@ async def _models_running(simulation: Simulation) -> AsyncIterator[None]:
         raise failure
 
 
+@disable_ki_protection
 def _inject_all(simulation: Simulation, inputs: Inputs) -> None:
     check = simulation._kernel.services.get(FloatCheck)
     for number, entry in enumerate(inputs):
@@ -347,6 +350,7 @@ def run(
     if until is not None and as_time(until) < 0:
         raise TimeError(f"until={until} is before the start, at t=0")
 
+    @enable_ki_protection
     async def whole_run() -> Result:
         async with open_simulation(model, seed, inputs, trace, **options) as simulation:
             await simulation._advance(until)

@@ -33,6 +33,7 @@ protect_bookkeeping()
 class Coordinator:
     """Use as ``start``, ``advance`` any number of times, then ``end_models``."""
 
+    @disable_ki_protection  # building can take long
     def __init__(self, kernel: Kernel, model: Model) -> None:
         self.kernel = kernel
         self.network = Network(kernel, model)

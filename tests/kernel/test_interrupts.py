@@ -2,6 +2,8 @@
 
 import asyncio
 import functools
+import gc
+import inspect
 import itertools
 import signal
 import sys
@@ -13,6 +15,8 @@ import trio
 
 import devsio as ds
 from tests.kernel.helpers import together
+
+AWAITS = inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 
 
 @ds.atomic
@@ -59,7 +63,12 @@ def interrupt_at(moment):
     points, pressed = itertools.count(), []
 
     def profile(frame, event, _):
-        ours = frame.f_globals.get("__package__") == "devsio.kernel"
+        if event == "call" and frame.f_code.co_flags & AWAITS:
+            return  # Python looks for no signal as it passes through a chain of awaits
+        ours = frame.f_globals.get("__name__", "").startswith(
+            ("devsio.kernel", "devsio.sim", "contextlib")
+        )
+        ours = ours and trio.lowlevel.in_trio_task()  # not while trio itself starts or ends
         if ours and event in ("call", "c_return") and next(points) == moment:
             sys.setprofile(None)
             pressed.append(frame.f_code.co_name)
@@ -69,15 +78,14 @@ def interrupt_at(moment):
 
 
 def test_ctrl_c_at_each_point_of_the_kernel_ends_the_run_cleanly():
-    @ds.atomic
-    async def starter(profile):
-        sys.setprofile(profile)
-
+    thresholds = gc.get_threshold()
     for moment in itertools.count():
         profile, pressed = interrupt_at(moment)
         open_blocks, interrupt = [], None
+        model = together(busy(open_blocks), hirer())
         try:
-            ds.run(together(starter(profile), busy(open_blocks), hirer()))
+            sys.setprofile(profile)
+            ds.run(model)
         except KeyboardInterrupt as error:
             interrupt = error
         finally:
@@ -87,6 +95,7 @@ def test_ctrl_c_at_each_point_of_the_kernel_ends_the_run_cleanly():
         assert interrupt is not None, pressed
         assert not getattr(interrupt, "__notes__", None), pressed
         assert not open_blocks, pressed
+        assert gc.get_threshold() == thresholds, pressed
     assert moment > 50
 
 
