@@ -74,5 +74,5 @@ def suggest(name: object, valid: Iterable[str]) -> str:
         return f"Did you mean {nearest[0]!r}?"
     if not names:
         return "There are none."
-    more = ", ..." if len(names) > 8 else ""
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
     return f"Choose from {', '.join(map(repr, names[:8]))}{more}."

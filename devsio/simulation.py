@@ -6,7 +6,7 @@ import contextlib
 import numbers
 import os
 import secrets
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, TypeVar, Unpack
 
 import trio
@@ -153,7 +153,7 @@ class Simulation:
             raise UsageError("this simulation has ended. Open a new one to run the model again")
 
     async def _advance(self, until: TimeLike | None) -> None:
-        horizon = None if until is None else as_time(until)
+        horizon = None if until is None else _horizon(until)
         if horizon is not None and horizon < self.time:
             raise TimeError(f"cannot run until t={horizon}: the clock reads {self.time} already")
         await self._guarded(self.driver.run, None if horizon == INFINITY else horizon)
@@ -288,9 +288,7 @@ async def _models_running(simulation: Simulation) -> AsyncIterator[None]:
         raise failure
 
 
-@disable_ki_protection
-def _inject_all(simulation: Simulation, inputs: Inputs) -> None:
-    check = simulation._kernel.services.get(FloatCheck)
+def checked_inputs(inputs: Iterable[Any]) -> Iterator[tuple[Any, str, Any]]:
     for number, entry in enumerate(inputs):
         try:
             time, port, value = entry
@@ -298,12 +296,26 @@ def _inject_all(simulation: Simulation, inputs: Inputs) -> None:
             raise UsageError(
                 f"inputs[{number}] is {entry!r:.80}, but each input is (time, 'port', value)"
             ) from None
+        yield time, port, value
+
+
+@disable_ki_protection
+def _inject_all(simulation: Simulation, inputs: Inputs) -> None:
+    check = simulation._kernel.services.get(FloatCheck)
+    for number, (time, port, value) in enumerate(checked_inputs(inputs)):
         try:
             if check is not None and isinstance(time, float):
                 check(time)
             simulation.driver.inject(port, value, time)
         except (TimeError, CouplingError) as error:
             raise type(error)(f"inputs[{number}]: {error}") from None
+
+
+def _horizon(until: TimeLike) -> Any:
+    horizon = as_time(until)
+    if not getattr(horizon, "is_settled", True):
+        raise TimeError(f"until must be one time, not the range {horizon}")
+    return horizon
 
 
 def _open_tracers(
@@ -347,7 +359,7 @@ def run(
         if name not in Options.__annotations__:
             valid = ["until", "seed", "inputs", "trace", *Options.__annotations__]
             raise UsageError(f"ds.run has no argument {name!r}. {suggest(name, valid)}")
-    if until is not None and as_time(until) < 0:
+    if until is not None and _horizon(until) < 0:
         raise TimeError(f"until={until} is before the start, at t=0")
 
     @enable_ki_protection

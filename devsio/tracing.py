@@ -243,7 +243,7 @@ class Tracing:
         # The first two are the common cases of `inspection.describe`, spelt out.
         if task.state == SLEEPING and type(task.delay) is float and task.bucket is not None:
             lane.state = f"sleeps {task.delay:.6g}"
-        elif task.state == RECEIVING:
+        elif task.state == RECEIVING and task.scope is None:
             lane.state = "waits for " + task.waitable.name
         elif isinstance(task, Machine):
             lane.state = _short.repr(task.model_state)

@@ -23,7 +23,9 @@ def test_traffic_light(capsys):
         (250, "green"),
         (300, "yellow"),
     ]
-    assert "blinking" in printed("traffic_light", capsys)
+    trace = printed("traffic_light", capsys)
+    assert "blinking" in trace
+    assert "waits for command until 60" in trace
 
 
 def test_experimental_frame(capsys):

@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import types
+import typing
 from pathlib import Path
 
 import pytest
@@ -52,3 +53,8 @@ def test_the_index_has_every_page_and_the_gallery_every_example():
     for listing, folder, pattern in ("index", "docs", "*.md"), ("gallery", "examples", "*.py"):
         text = (ROOT / f"docs/{listing}.md").read_text(encoding="utf-8") + "(index.md)"
         assert [file.name for file in (ROOT / folder).glob(pattern) if file.name not in text] == []
+
+
+def test_type_hints_are_the_same_on_either_kernel():
+    assert typing.get_type_hints(ds.now) == {"return": ds.Time}
+    assert typing.get_type_hints(ds.sleep)["delay"] == ds.TimeLike

@@ -16,6 +16,7 @@ from devsio.kernel.ports import In
 from devsio.kernel.scopes import tasks_under
 from devsio.kernel.signals import DONE, SLEEPING
 from devsio.kernel.tasks import Task
+from devsio.time.rational import Time
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _KERNEL = os.path.dirname(__file__) + os.sep
@@ -36,11 +37,27 @@ def describe(task: Task) -> str:
         return "done" if task.nursery is None else "a task is done"
     what = waits_for(task)
     if task.bucket is None:
+        deadline = _next_deadline(task)
+        if deadline is not None:
+            return f"{'sleeps' if what is None else f'waits for {what}'} until {deadline}"
         if what is not None:
             return f"waits for {what}"
         return "sleeps for ever" if task.state == SLEEPING else "passive"
     delay = f"{task.delay:.6g}" if isinstance(task.delay, float) else task.delay
     return f"sleeps {delay}" if what is None else f"waits for {what}, at most {delay}"
+
+
+def _next_deadline(task: Task) -> str | None:
+    deadlines, scope = [], task.scope
+    while scope is not None:
+        if scope.bucket is not None:
+            deadlines.append(scope.deadline)
+        scope = None if scope.shield else scope._parent
+    # Comparing uncertain times would fork the run.
+    if not deadlines or not all(type(deadline) is Time for deadline in deadlines):
+        return None
+    first = min(deadlines)
+    return str(first) if len(str(first)) <= 10 else f"{first:.6g}"
 
 
 def leftover_messages(network: Network) -> tuple[dict[str, int], dict[str, int]]:

@@ -94,6 +94,11 @@ def rng() -> Random:
     return instance.random
 
 
+# Compiling a function for calls from C drops its return annotation.
+for _name, _returns in {"now": "Time", "sleep": "Awaitable[None]", "rng": "Random"}.items():
+    globals()[_name].__annotations__["return"] = _returns
+
+
 def stop() -> None:
     """End the run once the present instant is over."""
     core = calling_task("ds.stop()").core

@@ -88,7 +88,7 @@ class _Run:
         self._until = args.until if args.until is not None and args.until.is_finite else None
         self._paced = "realtime" in options
         self._console = make_console()
-        self._summary = Summary(self._until)
+        self._summary = Summary(self._until is not None or args.replay is not None)
         self._dashboard: Dashboard | None = None
         self._probes: dict[str, Any] = {}  # with their values at the end
         self._quit = False

@@ -22,10 +22,10 @@ _LABEL = 12  # columns
 class Summary:
     """Tallies the top model's outputs as they come, so that a run of any length keeps none."""
 
-    def __init__(self, until: Any) -> None:
+    def __init__(self, bounded: bool) -> None:
         self.seconds = 0.0
         self.running: dict[str, Any] = {}  # final values, where a mean would be a mean of means
-        self._until = until
+        self._bounded = bounded  # by --until, or by the end of a recording
         self._counts: dict[str, int] = {}
         self._last: dict[str, Any] = {}
 
@@ -69,7 +69,7 @@ class Summary:
         elif result.stopped:
             verb = "stopped at"
         else:
-            verb = "ran out of events at" if self._until is None else "reached"
+            verb = "reached" if self._bounded else "ran out of events at"
         mark = {"": ("✓ ", "bold green"), "failed": ("✗ ", "bold red")}.get(ending)
         what = [
             (safe(name), "bold"),

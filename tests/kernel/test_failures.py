@@ -301,6 +301,7 @@ def test_mistakes_in_the_textbook_form(methods, advice):
         ({"inputs": [(-1, "inp", 0)]}, ds.TimeError, r"inputs\[0\]"),
         ({"inputs": [(1, "inp")]}, ds.UsageError, "time, 'port', value"),
         ({"until": -1}, ds.TimeError, "before the start"),
+        ({"until": ds.between(1, 2)}, ds.TimeError, "not the range"),
         ({"seed": "one"}, ds.UsageError, "whole number"),
         ({"max_rounds": 0}, ds.UsageError, "at least 1"),
         ({"trace": 3}, ds.UsageError, "trace takes"),

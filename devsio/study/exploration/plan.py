@@ -10,6 +10,7 @@ import attrs
 
 from devsio.errors import TimeError, UsageError
 from devsio.model.ports import Model
+from devsio.simulation import checked_inputs
 from devsio.study.exploration.region import Region
 from devsio.study.exploration.variables import Variable
 from devsio.time.combination import ABOVE, BELOW, TIED, Terms, added, sign_of
@@ -53,13 +54,7 @@ def declared(entries: Iterable[Any], jitter: Any) -> tuple[list[Input], list[Var
     variables: list[Variable] = []
     numbers: dict[Unknown, int] = {}
     on_port: Counter[str] = Counter()
-    for number, entry in enumerate(entries):
-        try:
-            time, port, value = entry
-        except (TypeError, ValueError):
-            raise UsageError(
-                f"inputs[{number}] is {entry!r:.80}, but each input is (time, 'port', value)"
-            ) from None
+    for number, (time, port, value) in enumerate(checked_inputs(entries)):
         try:
             time = _checked(time, jitter)
         except TimeError as error:
