@@ -3,6 +3,8 @@
 Words on the command line pick the rows whose names contain one of them.
 """
 
+import contextlib
+import subprocess
 import sys
 
 from benchmarks import peers, workloads
@@ -33,7 +35,10 @@ def compare(name, workload, args, targets):
     if workload is workloads.devstone:
         peer = "xdevs"
         nested, flat = ((peers.xdevs_devstone, *args[:3], flatten) for flatten in (False, True))
-        call = min(nested, flat, key=lambda call: measure(*call).seconds)
+        call, seconds = nested, measure(*nested).seconds
+        with contextlib.suppress(subprocess.TimeoutExpired):  # flattening can take many minutes
+            if measure(*flat, timeout=2 * seconds + 2).seconds < seconds:
+                call = flat
         peer += " flattened" if call is flat else ""
         others = []
     else:
