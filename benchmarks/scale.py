@@ -1,7 +1,9 @@
 """Cost and memory as models, nesting and events grow, and the cost of the import."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from random import Random
 
@@ -48,7 +50,10 @@ def nested(depth):
 
 def import_seconds(module):
     code = f"import time; t = time.process_time(); import {module}; print(time.process_time() - t)"
-    return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(9))
+    with tempfile.TemporaryDirectory() as cache:  # as installed, with its bytecode cached
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        command = [sys.executable, "-c", code]
+        return min(float(subprocess.check_output(command, env=env)) for _ in range(15))
 
 
 def main() -> None:

@@ -17,7 +17,6 @@ from devsio.time.rational import ZERO, SymbolicTime, Time, as_time, from_ratio
 # The range ends where powers of ten stop being exact floats.
 _DECADES = [float(f"1e{exponent}") for exponent in range(-8, 16)]
 _SHIFTS = [0.0, *(float(10**places) for places in range(22, -1, -1)), 0.0]
-_ROUNDER = 2.0**52  # adding it rounds a float to a whole number
 _MAX_SCALE_BITS = 4096  # past this, separate fractions are cheaper than a common scale
 
 
@@ -61,16 +60,15 @@ class TickAgenda(Agenda):
         if type(delay) is float:
             if delay >= 0.1 and delay < 10.0:
                 decade = 8 if delay < 1.0 else 9
+                half_up = delay * _SHIFTS[decade] + 0.5
             else:
                 decade = bisect(_DECADES, delay)
-            shifted = delay * _SHIFTS[decade]
-            digits = shifted + _ROUNDER - _ROUNDER
+                half_up = delay * _SHIFTS[decade] + 0.5 if _SHIFTS[decade] else 0.5
             # The product was rounded, which can mislead only if it landed on a half.
-            error = digits - shifted
-            if error * error < 0.25:
-                ticks = floor(digits) * self.units[decade]
-            elif shifted > 0.0:
+            if half_up.is_integer():
                 ticks = _exact_digits(delay, decade) * self.units[decade]
+            else:
+                ticks = floor(half_up) * self.units[decade]
         elif type(delay) is int and delay >= 0:
             if not delay:
                 self.add_soon(timer)
@@ -124,9 +122,11 @@ class TickAgenda(Agenda):
         return from_ratio(self.heap[0], self.scale) if self.heap else None
 
     def advance(self) -> list[Timer | None] | None:
-        heap = self.heap
-        while heap and (self.last is None or heap[0] <= self.last):
-            due = heappop(heap)
+        while self.heap:
+            due = heappop(self.heap)
+            if self.last is not None and due > self.last:
+                heappush(self.heap, due)
+                break
             bucket = self.buckets.pop(due)
             if bucket[0] is not None or any(bucket):
                 if self.finest:
