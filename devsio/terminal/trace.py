@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 MAX_MESSAGES = 8  # shown for one port, and ports shown for one direction
 _NARROW, _ROOMY = 72, 96  # columns
-_STATE_WIDTH, _WIDEST_NAME = 20, 40
+_STATE_WIDTH, _WIDEST_NAME = 29, 40
 _LONG_DELAY = re.compile(r"^((?:sleeps|waits for .*, at most) \d+\.0*\d{6})\d{2,}$")
 _ENDLESS = 1 << 30
 
@@ -117,7 +117,7 @@ class TraceView:
 
     def _header(self) -> str:
         room = self._width - self._indent()
-        self._column = 0 if room < 44 else min(38, max(26, room - 42))
+        self._column = 0 if room < 44 else min(38, max(min(26, room - 27), room - 50))
         rest = f"{'messages':<{self._column}}state" if self._column else "messages, state"
         names = f"{'time':>{self._time_width}}    {'model':<{self._name_width}}  "
         line = cut(

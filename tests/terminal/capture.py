@@ -11,7 +11,7 @@ from rich.text import Text
 from tests.terminal.helpers import ROOT, Terminal
 
 COMMAND = "run examples/traffic_light.py --until 200 --seed 1"
-COLUMNS = 108
+COLUMNS = 110
 THEME = TerminalTheme(
     (24, 26, 33),
     (220, 223, 228),
