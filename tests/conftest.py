@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +17,8 @@ settings.load_profile("devsio")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): uses programs from system packages")
+    # A background job starts with Ctrl-C ignored, and would pass that on to its children.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_runtest_setup(item):

@@ -31,7 +31,6 @@ async def test_a_child_gets_its_safe_state_and_then_end_of_file(tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_to_the_whole_group_still_leaves_the_child_safe(tmp_path, number):
     program = """
-        import signal
         import devsio as ds
 
         @ds.atomic
@@ -39,7 +38,6 @@ def test_a_signal_to_the_whole_group_still_leaves_the_child_safe(tmp_path, numbe
             tx.send("on")
             print(await rx.receive())
 
-        signal.signal(signal.SIGINT, signal.default_int_handler)
         ds.run(model(), devices=[ds.devices.Subprocess("tee heard", safe_state="off")])
     """
     options = {"cwd": tmp_path, "stderr": subprocess.DEVNULL, "start_new_session": True}

@@ -193,7 +193,6 @@ PROGRAM = """
     import os, signal, sys
     import devsio as ds
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     number, where = int(sys.argv[1]), sys.argv[2]
 
     @ds.atomic

@@ -245,11 +245,7 @@ def test_a_script_that_is_stopped_leaves_no_workers_and_resumes(tmp_path, path, 
     (tmp_path / "hold").touch()
     command = [sys.executable, "script.py"]
     with subprocess.Popen(
-        command,
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        command, cwd=tmp_path, stderr=subprocess.PIPE, start_new_session=True
     ) as process:
         try:
             while not path.exists() or path.read_text().count("\n") <= 5:

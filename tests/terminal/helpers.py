@@ -34,8 +34,7 @@ class Terminal:
     """The devsio command in a pseudo-terminal of its own, which is its controlling terminal."""
 
     _START = (
-        "import fcntl, signal, sys, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0);"
-        "signal.signal(signal.SIGINT, signal.default_int_handler);"  # a background job ignores it
+        "import fcntl, sys, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0);"
         "from devsio.terminal.cli import main; sys.exit(main())"
     )
 
